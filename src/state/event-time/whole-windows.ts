@@ -1,4 +1,4 @@
-import type { Grid } from './grid.js';
+import type { WindowGrid } from './grid.js';
 import type { Pane, Panes, Part } from './panes.js';
 import type { Emit, Windowed, Windows } from './types.js';
 
@@ -6,9 +6,10 @@ import type { Emit, Windowed, Windows } from './types.js';
 export class TumblingWindows<K, V, A> implements Windows<K, V, A> {
   /** The pane of the last record, which is most often that of the next. */
   private recent: Pane<K, A> | undefined;
+  private recentEnd = 0;
 
   constructor(
-    private readonly grid: Grid,
+    private readonly grid: WindowGrid,
     private readonly panes: Panes<K, V, A>,
   ) {}
 
@@ -19,10 +20,12 @@ export class TumblingWindows<K, V, A> implements Windows<K, V, A> {
   add(key: K, value: V, time: number, watermark: number): boolean {
     const { grid } = this;
     let pane = this.recent;
-    if (!pane || time < pane.start || time >= pane.start + grid.length) {
+    if (!pane || time < pane.start || time >= this.recentEnd) {
       const start = grid.lastStart(time);
-      if (time >= start + grid.length) return true;
-      if (start + grid.length <= watermark) return false;
+      const end = grid.endOf(start);
+      if (time >= end) return true;
+      if (end <= watermark) return false;
+      this.recentEnd = end;
       pane = this.recent = this.panes.at(start);
     }
     this.panes.add(pane, key, value);
@@ -35,7 +38,8 @@ export class TumblingWindows<K, V, A> implements Windows<K, V, A> {
     while (panes.next < grid.firstStart(watermark)) {
       const pane = panes.shift();
       const { start } = pane;
-      for (const { key, value } of pane.parts.values()) emit([key[1], { start, end: start + grid.length, value }]);
+      const end = grid.endOf(start);
+      for (const { key, value } of pane.parts.values()) emit([key[1], { start, end, value }]);
       panes.delete(pane);
     }
   }
@@ -54,7 +58,7 @@ export class UpdatedWindows<K, V, A> implements Windows<K, V, A> {
   private created = 0;
 
   constructor(
-    private readonly grid: Grid,
+    private readonly grid: WindowGrid,
     private readonly panes: Panes<K, V, A>,
     private readonly copy: (aggregate: A) => A,
   ) {}
@@ -62,19 +66,20 @@ export class UpdatedWindows<K, V, A> implements Windows<K, V, A> {
   add(key: K, value: V, time: number, watermark: number): boolean {
     const { grid, panes } = this;
     const last = grid.lastStart(time);
-    for (let start = grid.firstStart(Math.max(time, watermark)); start <= last; start += grid.slide) {
+    for (let start = grid.firstStart(Math.max(time, watermark)); start <= last; start = grid.nextStart(start)) {
       const pane = panes.at(start);
       const keys = pane.parts.size;
       this.changed.add(panes.add(pane, key, value));
       this.created += pane.parts.size - keys;
     }
-    return last + grid.length > watermark || last + grid.length <= time;
+    const end = grid.endOf(last);
+    return end > watermark || end <= time;
   }
 
   close(_: number, watermark: number, emit: Emit<K, Windowed<A>>): void {
     const { grid, panes } = this;
     for (const { key, value } of this.changed) {
-      emit([key[1], { start: key[0], end: key[0] + grid.length, value: this.copy(value) }]);
+      emit([key[1], { start: key[0], end: grid.endOf(key[0]), value: this.copy(value) }]);
     }
     this.revised = this.changed.size > this.created;
     this.created = 0;
