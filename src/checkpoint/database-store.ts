@@ -8,7 +8,7 @@ import { messageOf, MicroBatchError } from '../common/errors.js';
 import type { Logger } from '../common/logger.js';
 import { onAbort } from '../runtime/on-abort.js';
 import { fenced } from './fenced.js';
-import type { AfterOutage, CheckpointStore, StoreSession } from './store.js';
+import type { AfterOutage, CheckpointStore, StoreReader, StoreSession } from './store.js';
 
 export type Changes = ReadonlyMap<string, Uint8Array | undefined>;
 
@@ -23,6 +23,8 @@ export interface Backend<C> {
   takeOver(connection: C, id: string): Promise<string>;
   keys(connection: C, token: string): Promise<string[] | Refused>;
   get(connection: C, token: string, key: string): Promise<Uint8Array | undefined | Refused>;
+  /** Reads a value whoever owns it, and writes nothing. */
+  peek(connection: C, key: string): Promise<Uint8Array | undefined>;
   write(connection: C, token: string, number: number, changes: Changes): Promise<void | Refused>;
   /** Ours, for an error from the client. */
   explain(error: unknown, connection: C): unknown;
@@ -35,6 +37,7 @@ export interface Database<C> {
   readonly limits: RetryLimits;
   lease(): Lease<C>;
   backend(job: string): Backend<C>;
+  jobs(connection: C): Promise<string[]>;
 }
 
 export const sessionNumber = (token: string): number => Number(/^(\d+):/.exec(token)?.[1] ?? 0);
@@ -44,18 +47,24 @@ export function databaseStore<C>(database: Database<C>): CheckpointStore {
   let shared: Lease<C> | undefined;
   let sessions = 0;
 
+  function share() {
+    const lease = (shared ??= database.lease());
+    const letGo = lease.pool.retain?.();
+    sessions++;
+    const release = async () => {
+      letGo?.();
+      if (--sessions > 0) return;
+      shared = undefined;
+      await lease.close();
+    };
+    return { lease, release };
+  }
+
   return {
     description: database.description,
+    read: () => readerOf(database, share()),
     async open(job, context) {
-      const lease = (shared ??= database.lease());
-      const letGo = lease.pool.retain?.();
-      sessions++;
-      const release = async () => {
-        letGo?.();
-        if (--sessions > 0) return;
-        shared = undefined;
-        await lease.close();
-      };
+      const { lease, release } = share();
       const session = new DatabaseSession(job, database, new Caller(lease, database.limits), release, context?.logger);
       context?.waitingOn(() => session.waitingOn());
       const stopListening = context && onAbort(context.signal, () => session.abort());
@@ -68,6 +77,27 @@ export function databaseStore<C>(database: Database<C>): CheckpointStore {
       } finally {
         stopListening?.();
       }
+    },
+  };
+}
+
+function readerOf<C>(database: Database<C>, shared: { lease: Lease<C>; release(): Promise<void> }): StoreReader {
+  const caller = new Caller(shared.lease, database.limits);
+  const closed = new AbortController();
+  setMaxListeners(Infinity, closed.signal);
+  let closing: Promise<void> | undefined;
+  const call = <T>(job: string, work: (connection: C, backend: Backend<C>) => Promise<T>) => {
+    const backend = database.backend(job);
+    const attempt = (connection: C) =>
+      work(connection, backend).catch((error) => Promise.reject(backend.explain(error, connection)));
+    return caller.call(attempt, { signal: closed.signal });
+  };
+  return {
+    jobs: () => call('', (connection) => database.jobs(connection)),
+    get: (job, key) => call(job, (connection, backend) => backend.peek(connection, key)),
+    close() {
+      closed.abort();
+      return (closing ??= shared.release());
     },
   };
 }

@@ -1,11 +1,11 @@
 import { randomBytes } from 'node:crypto';
-import { existsSync, mkdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { Check } from '../common/check.js';
 import { messageOf, MicroBatchError } from '../common/errors.js';
 import { fenced } from './fenced.js';
 import { asFullDisk, requireRoom } from './full-disk.js';
-import type { CheckpointStore, StoreSession } from './store.js';
+import type { CheckpointStore, StoreReader, StoreSession } from './store.js';
 
 /** No key of a checkpoint starts with `!`. */
 const OWNER = '!owner';
@@ -25,7 +25,7 @@ export function directoryCheckpoint(path: string): CheckpointStore {
   const root = resolve(new Check('directoryCheckpoint').string('path', path));
   const open = (job: string) =>
     openSession(job, root).catch((error) => Promise.reject(asFullDisk(error, root) ?? error));
-  return { description: root, open };
+  return { description: root, open, read: () => openReader(root) };
 }
 
 /** Safe on any file system, case-insensitive ones included. */
@@ -33,7 +33,13 @@ function folderOf(job: string): string {
   return job.replace(/[^a-z0-9_-]/gu, (character) => Buffer.from(character).toString('hex').replace(/../g, '%$&'));
 }
 
-async function openSession(job: string, root: string): Promise<StoreSession> {
+function jobOf(folder: string): string | undefined {
+  const job = folder.replace(/(%[0-9a-f]{2})+/g, (run) => Buffer.from(run.replaceAll('%', ''), 'hex').toString());
+  return folderOf(job) === folder ? job : undefined;
+}
+
+/** A job's folder, with the checks that keep LMDB from misreading it. */
+function filesOf(job: string, root: string) {
   const path = join(root, folderOf(job));
   const damaged = (reason: string, cause?: unknown) =>
     new MicroBatchError(
@@ -48,11 +54,39 @@ async function openSession(job: string, root: string): Promise<StoreSession> {
       throw /MDB_(CORRUPTED|PAGE_NOTFOUND|INVALID)/.test(messageOf(error)) ? damaged(messageOf(error), error) : error;
     }
   };
-
-  mkdirSync(path, { recursive: true });
   const dataSize = () => statSync(join(path, DATA), { throwIfNoEntry: false })?.size ?? 0;
-  let size = existsSync(join(path, SIZE)) ? Number(readFileSync(join(path, SIZE), 'utf8')) || 1 : 0;
+  const size = existsSync(join(path, SIZE)) ? Number(readFileSync(join(path, SIZE), 'utf8')) || 1 : 0;
   if (dataSize() < size) throw damaged(`${DATA} is missing or has been cut short`);
+  return { path, checked, dataSize, size };
+}
+
+async function openReader(root: string): Promise<StoreReader> {
+  const { open } = await import('lmdb');
+  return {
+    jobs: () =>
+      (existsSync(root) ? readdirSync(root) : []).flatMap((folder) =>
+        existsSync(join(root, folder, DATA)) || existsSync(join(root, folder, SIZE)) ? (jobOf(folder) ?? []) : [],
+      ),
+    // LMDB shares an open database within a process, so one that stayed open here would be read-only for a job too.
+    async get(job, key) {
+      const { path, checked, dataSize } = filesOf(job, root);
+      if (dataSize() === 0) return undefined;
+      const db = checked(() => open<Uint8Array, string>({ path, noSubdir: false, encoding: 'binary', readOnly: true }));
+      try {
+        return checked(() => db.getBinary(key));
+      } finally {
+        await db.close();
+      }
+    },
+    close() {},
+  };
+}
+
+async function openSession(job: string, root: string): Promise<StoreSession> {
+  const files = filesOf(job, root);
+  const { path, checked, dataSize } = files;
+  let { size } = files;
+  mkdirSync(path, { recursive: true });
 
   // With a lock file there is no SIGBUS to fear, and the database may have free pages of its own.
   if (size === 0 || !existsSync(join(path, LOCK))) requireRoom(path);

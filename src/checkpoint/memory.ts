@@ -27,5 +27,6 @@ export function memoryCheckpoint(): CheckpointStore {
       jobs.set(job, { values, owner: session });
       return session;
     },
+    read: () => ({ jobs: () => [...jobs.keys()], get: (job, key) => jobs.get(job)?.values.get(key), close() {} }),
   };
 }

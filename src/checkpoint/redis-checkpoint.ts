@@ -1,3 +1,4 @@
+import type { Cluster } from 'ioredis';
 import { leases, serverOf } from '../clients/database/connection.js';
 import { checkRetry, RETRY_OPTIONS, type RetryLimits, type RetryOptions } from '../clients/database/retry.js';
 import { requireSameMaster } from '../clients/redis/connect.js';
@@ -11,6 +12,8 @@ import { MicroBatchError } from '../common/errors.js';
 import { databaseStore, Refused, type Backend } from './database-store.js';
 import { DATA, FORMAT, read, takeOver, writeChanges } from './redis-scripts.js';
 import type { CheckpointStore } from './store.js';
+
+const PREFIX = 'microbatch:checkpoint:';
 
 /** Options of {@link redisCheckpoint}. */
 export interface RedisCheckpointOptions extends RetryOptions, ReplicaOptions {}
@@ -31,8 +34,24 @@ export function redisCheckpoint(connection: RedisConnection, options?: RedisChec
       'Run Redis with appendonly yes, appendfsync always and maxmemory-policy noeviction, and use waitForReplicas where it fails over.',
     limits,
     lease,
-    backend: (job) => inHash(`microbatch:checkpoint:${job}`, description, replicas, limits),
+    backend: (job) => inHash(PREFIX + job, description, replicas, limits),
+    jobs,
   });
+}
+
+async function jobs(client: RedisClient): Promise<string[]> {
+  const prefix = prefixOf(client) + PREFIX;
+  const pattern = `${prefix.replace(/[\\*?[\]]/g, '\\$&')}*`;
+  const names = new Set<string>();
+  for (const node of client.isCluster ? (client as Cluster).nodes('master') : [client]) {
+    let cursor = '0';
+    do {
+      const [next, keys] = await node.scan(cursor, 'MATCH', pattern, 'COUNT', 5000);
+      for (const key of keys) names.add(key.slice(prefix.length));
+      cursor = next;
+    } while (cursor !== '0');
+  }
+  return [...names];
 }
 
 function inHash(name: string, description: string, replicas: number, limits: RetryLimits): Backend<RedisClient> {
@@ -42,17 +61,19 @@ function inHash(name: string, description: string, replicas: number, limits: Ret
     await waitForReplicas(client, keys(client).map(slotOf), replicas, limits, 'CHECKPOINT_FAILED');
   }
   const where = `Key '${name}' on ${description}`;
+  const unreadable = (format: string) =>
+    format === ''
+      ? new MicroBatchError('CHECKPOINT_DAMAGED', `${where} is not a checkpoint. Delete it, or rename the job.`)
+      : new MicroBatchError(
+          'UNSUPPORTED_VERSION',
+          `${where} has format ${format}, and this release reads ${FORMAT}. Upgrade rxjs-microbatch.`,
+        );
 
   return {
     async takeOver(client, id) {
       const [format, token] = await takeOver(client, keys(client), [id]);
       if (token) return replicated(client).then(() => token);
-      throw format === ''
-        ? new MicroBatchError('CHECKPOINT_DAMAGED', `${where} is not a checkpoint. Delete it, or rename the job.`)
-        : new MicroBatchError(
-            'UNSUPPORTED_VERSION',
-            `${where} has format ${format}, and this release reads ${FORMAT}. Upgrade rxjs-microbatch.`,
-          );
+      throw unreadable(format);
     },
 
     async keys(client, token) {
@@ -64,6 +85,12 @@ function inHash(name: string, description: string, replicas: number, limits: Ret
     async get(client, token, key) {
       const found = await read(client, keys(client), [token, DATA + key]);
       return Array.isArray(found) ? found[0] : new Refused(String(found));
+    },
+
+    async peek(client, key) {
+      const [format, value] = await client.hmgetBuffer(name, 'format', DATA + key);
+      if (format && String(format) !== FORMAT) throw unreadable(String(format));
+      return value ?? undefined;
     },
 
     async write(client, token, number, changes) {

@@ -57,7 +57,22 @@ export function sqlCheckpoint<C, O>(
   const lease = leases(check, store.sql.driver, connection);
   const description = serverOf(store.sql.driver, connection);
   const backend = (job: string) => new JobRows(store, description, table, job, idleTimeout);
-  return databaseStore({ description, durability: store.durability, limits, lease, backend });
+  const jobs = (connection: C) => jobsIn(store.sql, connection, table);
+  return databaseStore({ description, durability: store.durability, limits, lease, backend, jobs });
+}
+
+async function jobsIn<C>(sql: SqlClient<C>, connection: C, table: readonly string[]): Promise<string[]> {
+  const rows = await unlessMissing(sql, connection, `SELECT data FROM ${sql.quote(...table)} WHERE name = '${OWNER}'`);
+  await sql.endRead?.(connection);
+  return (rows ?? []).flatMap(([data]) => decodeOwner(data as Uint8Array)?.job ?? []);
+}
+
+function decodeOwner(data: Uint8Array): Partial<Owner> | null {
+  try {
+    return JSON.parse(Buffer.from(data).toString()) as Partial<Owner> | null;
+  } catch {
+    return null;
+  }
 }
 
 class JobRows<C> implements Backend<C> {
@@ -109,6 +124,14 @@ class JobRows<C> implements Backend<C> {
   async get(connection: C, token: string, key: string): Promise<Uint8Array | undefined | Refused> {
     const rows = await this.read(connection, token, this.select([OWNER, key]));
     return rows instanceof Refused ? rows : rows.get(key);
+  }
+
+  async peek(connection: C, key: string): Promise<Uint8Array | undefined> {
+    const found = await unlessMissing(this.sql, connection, this.select([OWNER, key]));
+    await this.sql.endRead?.(connection);
+    const rows = new Map(found?.map(([name, data]) => [String(name), data as Uint8Array]));
+    this.parse(rows.get(OWNER));
+    return rows.get(key);
   }
 
   async write(connection: C, token: string, number: number, changes: Changes): Promise<void | Refused> {
@@ -176,12 +199,7 @@ class JobRows<C> implements Backend<C> {
 
   private parse(data: Uint8Array | undefined): Owner {
     const where = `The checkpoint of job '${this.job}' in table ${this.name} of ${this.server}`;
-    let owner: Partial<Owner> | null = null;
-    try {
-      owner = JSON.parse(Buffer.from(data ?? this.owner('', 0)).toString()) as Partial<Owner> | null;
-    } catch {
-      // Refused below.
-    }
+    const owner = decodeOwner(data ?? this.owner('', 0));
     if (owner?.format === FORMAT) return owner as Owner;
     throw typeof owner?.format === 'number'
       ? new MicroBatchError(

@@ -11,6 +11,20 @@ export interface CheckpointStore {
    * One store serves many jobs, and holds no connection or file while none is open.
    */
   open(job: string, context?: StoreContext): Eventually<StoreSession>;
+  /**
+   * @internal
+   * Reads checkpoints without fencing their jobs, and without creating anything. The `rxjs-microbatch` command needs it.
+   */
+  read?(): Eventually<StoreReader>;
+}
+
+/** A store's checkpoints, whose jobs may be running. Each call sees every write that was finished before it. */
+export interface StoreReader {
+  /** The names of the jobs that have been opened, in any order. */
+  jobs(): Eventually<string[]>;
+  /** `undefined` if there is no such job, or no such key. */
+  get(job: string, key: string): Eventually<Uint8Array | undefined>;
+  close(): Eventually<void>;
 }
 
 export interface StoreContext {

@@ -81,6 +81,24 @@ export function storeContract(makeStore) {
     for (const name of names) expect(await contents(await open(name))).toEqual({ head: name });
   });
 
+  test('is read without fencing or creating anything', async () => {
+    const reader = await store.read();
+    sessions.push(reader);
+    expect(await reader.get(job, 'head')).toBeUndefined();
+    expect(await reader.jobs()).not.toContain(job);
+
+    const names = [job, `${job.toUpperCase()}/0`, `{${job}}:* é😀%2f`];
+    for (const name of names) {
+      const session = await open(name);
+      for (const head of ['one', 'two']) {
+        await session.write(changes({ head }));
+        expect(text(await reader.get(name, 'head'))).toBe(head);
+      }
+      expect(await reader.get(name, 'log/0')).toBeUndefined();
+    }
+    expect(await reader.jobs()).toEqual(expect.arrayContaining(names));
+  });
+
   test('a job resumes its state from it', async () => {
     const run = async (words) => {
       const counting = createJob({ name: job, batchInterval: '10ms', checkpoint: store });
