@@ -5,6 +5,7 @@
  */
 export type { KafkaCompression } from './clients/kafka/compression.js';
 export type { KafkaConnectionOptions } from './clients/kafka/options.js';
+export { isCopy } from './common/is-copy.js';
 export {
   runPartitioned,
   type PartitionedOptions,

@@ -4,11 +4,13 @@ import type { Batch } from '../batch/batch.js';
 import { Check } from '../common/check.js';
 import { describe } from '../common/describe.js';
 import { MicroBatchError } from '../common/errors.js';
+import { isCopy } from '../common/is-copy.js';
 import { inputSource, type StreamOptions } from './input-source.js';
 import { checkJobOptions, type JobOptions, type JobSettings } from './options.js';
 import type { BatchProgress } from './progress.js';
 import { Runner } from './runner.js';
 import type { Source } from './source.js';
+import type { JobStatus } from './status.js';
 import { stopTimeoutOf, type StopOptions } from './stop-timeout.js';
 
 /** One job, or several that run as one, such as the tasks of `runPartitioned`. `serveMonitor` takes either. */
@@ -18,7 +20,7 @@ export interface JobGroup {
   /** One event after each commit. It completes when the job ends or fails. */
   readonly progress$: Observable<BatchProgress>;
   /**
-   * @internal The jobs that run in this process: the present list on subscription, and another after each change.
+   * @internal The jobs that run in this process and its copies: the present list on subscription, and another after each change.
    * It is silent while a group is starting, completes when the group has stopped, and errors with what failed it.
    */
   readonly members$: Observable<readonly Member[]>;
@@ -26,9 +28,18 @@ export interface JobGroup {
 
 /** One job of a group. */
 export interface Member {
-  readonly job: RunnableJob;
+  readonly job: MemberJob;
   /** The Kafka partition number that a task works on. A job that runs alone has none. */
   readonly partition?: number;
+  /** The process that runs it, if the group has several. */
+  readonly pid?: number;
+}
+
+/** As much of a job as can be seen from another process. */
+export interface MemberJob {
+  readonly settings: JobSettings;
+  readonly progress$: Observable<BatchProgress>;
+  readonly runner: { readonly status: JobStatus };
 }
 
 /** Runs streams one tick at a time, with backpressure, checkpoints and commits. A job runs once. */
@@ -97,6 +108,20 @@ export class RunnableJob implements Job {
   }
 }
 
+/** A job that the program made itself, and so would make again in each copy that `runPartitioned` starts. */
+class OwnJob extends RunnableJob {
+  override async run(...outputs: Observable<Batch<unknown>>[]): Promise<void> {
+    if (isCopy()) {
+      const problem = `job.run: the job '${this.name}' runs in every copy that runPartitioned's processes starts`;
+      const advice = 'To run it once, put it inside if (!isCopy()).';
+      if (this.settings.store)
+        throw new MicroBatchError('INVALID_JOB', `${problem}, and they cannot share its checkpoint. ${advice}`);
+      this.settings.logger.warn(`${problem}, and each writes its own results. ${advice}`);
+    }
+    return super.run(...outputs);
+  }
+}
+
 /**
  * Makes a job. Give it sources, pipe them through operators and sinks, and pass the results to `job.run`.
  *
@@ -104,7 +129,7 @@ export class RunnableJob implements Job {
  *     await job.run(job.stream(words).pipe(countByValue(), print()));
  */
 export function createJob(options: JobOptions): Job {
-  return new RunnableJob(checkJobOptions(new Check('createJob'), options));
+  return new OwnJob(checkJobOptions(new Check('createJob'), options));
 }
 
 /** Checks the `job` argument of a public function. */

@@ -9,6 +9,6 @@ const told = ({ state, message, code }: Verdict) => ({ healthy: STATES[state].he
 export function health(watch: Watch) {
   const tasks = watch.only
     ? undefined
-    : watch.tasks.map((task) => ({ task: task.partition, ...told(judgeTask(task)) }));
+    : watch.tasks.map((task) => ({ task: task.partition, pid: task.pid, ...told(judgeTask(task)) }));
   return { name: watch.name, ...told(judge(watch)), tasks };
 }

@@ -4,7 +4,9 @@ import { isIP, isIPv6, type AddressInfo } from 'node:net';
 import { isObservable } from 'rxjs';
 import { Check } from '../common/check.js';
 import { messageOf, MicroBatchError } from '../common/errors.js';
+import { isCopy } from '../common/is-copy.js';
 import type { JobGroup } from '../job/job.js';
+import { monitors, parentsMonitor } from '../partitioned/processes/monitors.js';
 import { hostGuard } from './host.js';
 import { routes } from './routes.js';
 import { Watch } from './watch.js';
@@ -34,6 +36,7 @@ const DEFAULT_PORTS = Array.from({ length: 16 }, (_, n) => 4040 + n);
 /**
  * Serves a live page about a job at `/`, Prometheus metrics at `/metrics` and a health check at `/health`. It reports
  * the batches that are committed from now on. It never keeps the process alive, so there is no need to close it.
+ * In a copy that `runPartitioned` has started it serves nothing, since the parent's monitor shows every task.
  *
  *     const { url } = await serveMonitor(job);
  *     await job.run(output);
@@ -49,8 +52,13 @@ export async function serveMonitor(job: JobGroup, options?: MonitorOptions): Pro
   // The value is not shown, because the likely mistake is a URL, and that may hold a password.
   if (typeof host !== 'string' || !(isIP(host) || /^[\w.-]+$/.test(host)))
     check.refuse("host is not a name or an address. Use one with no scheme and no port, such as '127.0.0.1'.");
-  const watch = new Watch(job, check.integer('history', history, { min: 20, max: 5000 }));
+  check.integer('history', history, { min: 20, max: 5000 });
+  if (isCopy()) {
+    const { url, port } = parentsMonitor(job.name) ?? addressOf(host, ports[0]);
+    return { url, port, close: async () => {} };
+  }
 
+  const watch = new Watch(job, history);
   const server = createServer().on('connection', (socket) => socket.unref());
   const bound = await listen(server, host, ports).catch((error) => {
     watch.close();
@@ -60,17 +68,24 @@ export async function serveMonitor(job: JobGroup, options?: MonitorOptions): Pro
   server.on('error', () => {});
   server.on('request', routes(watch, hostGuard(bound.address, host))).unref();
 
-  const reachable = { '0.0.0.0': '127.0.0.1', '::': '::1' }[bound.address] ?? bound.address;
+  const address = addressOf(bound.address, bound.port);
+  const served = { name: job.name, ...address };
+  monitors.add(served);
   return {
-    url: `http://${isIPv6(reachable) ? `[${reachable}]` : reachable}:${bound.port}/`,
-    port: bound.port,
+    ...address,
     close: () =>
       new Promise((resolve) => {
+        monitors.delete(served);
         watch.close();
         server.close(() => resolve());
         server.closeAllConnections();
       }),
   };
+}
+
+function addressOf(host: string, port: number) {
+  const reachable = { '0.0.0.0': '127.0.0.1', '::': '::1' }[host] ?? host;
+  return { url: `http://${isIPv6(reachable) ? `[${reachable}]` : reachable}:${port}/`, port };
 }
 
 async function listen(server: Server, host: string, ports: readonly number[]): Promise<AddressInfo> {

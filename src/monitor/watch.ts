@@ -1,5 +1,5 @@
 import type { Subscription } from 'rxjs';
-import type { JobGroup, Member, RunnableJob } from '../job/job.js';
+import type { JobGroup, Member, MemberJob } from '../job/job.js';
 import { Metrics } from './metrics.js';
 import { redact } from '../common/redact.js';
 import { WatchedJob } from './watched-job.js';
@@ -45,7 +45,7 @@ export class Watch {
 
   private follow(members: readonly Member[]): void {
     const present = new Set(members.map(({ job }) => job));
-    const staying = new Map<RunnableJob, WatchedJob>();
+    const staying = new Map<MemberJob, WatchedJob>();
     for (const task of this.tasks) {
       if (present.has(task.job)) {
         staying.set(task.job, task);

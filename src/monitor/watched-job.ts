@@ -1,5 +1,5 @@
 import type { Subscription } from 'rxjs';
-import type { Member, RunnableJob } from '../job/job.js';
+import type { Member, MemberJob } from '../job/job.js';
 import type { BatchProgress } from '../job/progress.js';
 import type { JobStatus } from '../job/status.js';
 import { sum } from './numbers.js';
@@ -22,8 +22,9 @@ export const COUNTERS = ['late', 'invalid', 'dead', 'dropped'] as const;
 
 /** What the monitor remembers of one job. */
 export class WatchedJob {
-  readonly job: RunnableJob;
+  readonly job: MemberJob;
   readonly partition: number | undefined;
+  readonly pid: number | undefined;
   /** The oldest first. */
   readonly batches: Sample[] = [];
   readonly totals = { batches: 0, records: 0, late: 0, invalid: 0, dead: 0, dropped: 0 };
@@ -32,7 +33,7 @@ export class WatchedJob {
   private readonly subscription: Subscription;
 
   constructor(member: Member, history: number, onBatch: (task: WatchedJob, batch: Sample) => void) {
-    ({ job: this.job, partition: this.partition } = member);
+    ({ job: this.job, partition: this.partition, pid: this.pid } = member);
     this.subscription = this.job.progress$.subscribe((progress) => {
       const batch = sampleOf(progress, this.last, this.status.now);
       if (this.batches.push(batch) > history) this.batches.shift();

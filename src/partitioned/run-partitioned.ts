@@ -1,11 +1,18 @@
 import type { Observable } from 'rxjs';
 import type { Batch } from '../batch/batch.js';
 import { Check } from '../common/check.js';
+import { isCopy } from '../common/is-copy.js';
 import type { Job, JobGroup } from '../job/job.js';
 import { checkJobOptions, JOB_OPTIONS, type JobOptions } from '../job/options.js';
 import { type StopOptions, stopTimeoutOf } from '../job/stop-timeout.js';
 import type { Decoded, KafkaDecoder, KafkaHeaders, KafkaMessage, KafkaRawHeaders } from '../sources/kafka/message.js';
-import { streamSettings, type KafkaStreamOptions } from '../sources/kafka/options.js';
+import { sessionTimeoutOf, streamSettings, type KafkaStreamOptions } from '../sources/kafka/options.js';
+import type { Crew } from './crew.js';
+import { callsSoFar, noteCall } from './processes/calls.js';
+import { runInCopy } from './processes/in-copy.js';
+import { checkInstanceId, checkProcesses, essentialsOf, planProcesses } from './processes/options.js';
+import { Parent } from './processes/parent.js';
+import type { Run } from './run.js';
 import type { TaskSettings } from './task.js';
 import { TaskHost } from './task-host.js';
 
@@ -19,7 +26,20 @@ export interface PartitionedOptions<
   name: string;
   /** The input, as for `kafkaStream`. Several topics must have the same number of partitions. */
   kafka: KafkaStreamOptions<K, V, H>;
+  /**
+   * How many processes share the tasks: this one, and copies of the program that it starts. `'auto'` is one for each
+   * core that the container may use, and no more than there are partitions. Default 1.
+   */
+  processes?: number | 'auto';
+  /**
+   * A name that this program has again after a restart, and that no other in the group has. If it is back within
+   * `kafka.sessionTimeout`, it gets the same partitions and no other is disturbed. Default: none.
+   */
+  instanceId?: string;
 }
+
+/** The least `sessionTimeout` by default for a program that is to keep its partitions through a restart. */
+const RESTART_TIME = 45_000;
 
 /** Which task is being built. */
 export interface TaskContext {
@@ -27,15 +47,15 @@ export interface TaskContext {
   readonly partition: number;
 }
 
-/** This process's part in a partitioned job. Await it as you would `job.run`. */
+/** The part in a partitioned job of this process and its copies. Await it as you would `job.run`. */
 export interface PartitionedRun extends Promise<void>, JobGroup {
-  /** Commits each task's batch at hand and leaves the group, so that the other processes take over at once. */
+  /** Commits each task's batch at hand. With no `instanceId` it leaves the group, and the others take over at once. */
   stop(options?: StopOptions): Promise<void>;
 }
 
 /**
- * Runs one job for each Kafka partition number that the consumer group gives this process. Start the same program any
- * number of times, with a checkpoint store that all of them reach, and each task's state follows its partition.
+ * Runs one job for each Kafka partition number that the consumer group gives this process. Set `processes`, or start
+ * the program any number of times, with a checkpoint store that all reach. Each task's state follows its partition.
  *
  *     await runPartitioned({ name: 'totals', batchInterval: '1s', checkpoint, kafka }, (job, messages) =>
  *       messages.pipe(countRecords(), print()),
@@ -56,24 +76,39 @@ export function runPartitioned<
   ) => Observable<Batch<unknown>> | readonly Observable<Batch<unknown>>[],
 ): PartitionedRun {
   const check = new Check('runPartitioned');
-  const { kafka, ...jobOptions } = check.options(options, [...JOB_OPTIONS, 'kafka']);
+  const own = ['kafka', 'processes', 'instanceId'] as const;
+  const { kafka, processes, instanceId, ...jobOptions } = check.options(options, [...JOB_OPTIONS, ...own]);
   const job = checkJobOptions(check, { ...jobOptions, name: check.string('name', jobOptions.name) });
-  const stream = streamSettings(
+  const given = streamSettings(
     check,
     kafka ?? check.fail('kafka', kafka, "kafkaStream's options: { brokers, topics }"),
   );
-  const groupId = check.string('kafka.groupId', stream.groupId ?? job.name);
-  const worker = new TaskHost(
-    job,
-    { ...stream, groupId },
-    groupId,
-    check.function('build', build) as TaskSettings['build'],
-  );
+  const groupId = check.string('kafka.groupId', given.groupId ?? job.name);
+  const count = checkProcesses(check, processes);
+  const keepsPlace = checkInstanceId(check, instanceId) !== undefined;
+  const shortest = keepsPlace && given.sessionTimeout === undefined ? RESTART_TIME : 0;
+  const sessionTimeout = Math.max(shortest, sessionTimeoutOf(given, job.interval));
+  const stream = { ...given, groupId, sessionTimeout };
+  check.function('build', build);
 
-  const { name, progress$, members$ } = worker.group;
+  const host = (crew: Crew) => new TaskHost(job, stream, groupId, build as TaskSettings['build'], crew);
+  const essentials = essentialsOf(job, stream);
+  if (isCopy()) return handleOf(runInCopy(job.name, essentials, host));
+
+  const earlier = count === 1 ? [] : callsSoFar();
+  const processesFor = planProcesses(check, count, job, earlier);
+  const run = processesFor
+    ? new Parent({ job, essentials, earlier, instanceId, sessionTimeout, processesFor, host })
+    : host({ instanceId, keepsPlace, cue: 'finish', processes: 1 });
+  noteCall(job.name, run.done);
+  return handleOf(run);
+}
+
+function handleOf(run: Run): PartitionedRun {
+  const { name, progress$, members$ } = run.group;
   const stop = async (options?: StopOptions) => {
-    worker.stop(stopTimeoutOf(options));
-    return worker.done.catch(() => {});
+    run.stop(stopTimeoutOf(options));
+    return run.done.catch(() => {});
   };
-  return Object.assign(worker.done.then(), { name, progress$, members$, stop });
+  return Object.assign(run.done.then(), { name, progress$, members$, stop });
 }

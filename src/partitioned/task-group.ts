@@ -1,4 +1,4 @@
-import { ReplaySubject, Subject, type Subscription } from 'rxjs';
+import { ReplaySubject, Subject } from 'rxjs';
 import type { JobGroup, Member, RunnableJob } from '../job/job.js';
 import type { BatchProgress } from '../job/progress.js';
 
@@ -6,7 +6,7 @@ import type { BatchProgress } from '../job/progress.js';
 export class TaskGroup implements JobGroup {
   private readonly progress = new Subject<BatchProgress>();
   private readonly members = new ReplaySubject<readonly Member[]>(1);
-  private readonly tasks = new Map<number, { member: Member; subscription: Subscription }>();
+  private readonly tasks = new Map<number, Member>();
   readonly progress$ = this.progress.asObservable();
   readonly members$ = this.members.asObservable();
 
@@ -14,20 +14,28 @@ export class TaskGroup implements JobGroup {
 
   /** Says that the group has started, which matters to one that was given no task. */
   announce(): void {
-    this.members.next([...this.tasks].sort(([a], [b]) => a - b).map(([, { member }]) => member));
+    this.members.next([...this.tasks].sort(([a], [b]) => a - b).map(([, member]) => member));
   }
 
   /** Call it before the job is run. It takes the place of an earlier task for the same partition. */
   add(partition: number, job: RunnableJob): void {
-    this.tasks.get(partition)?.subscription.unsubscribe();
-    const subscription = job.progress$.subscribe((event) => this.progress.next(event));
-    this.tasks.set(partition, { member: { job, partition }, subscription });
-    this.announce();
+    this.show({ job, partition });
   }
 
   remove(partition: number): void {
-    this.tasks.get(partition)?.subscription.unsubscribe();
     if (this.tasks.delete(partition)) this.announce();
+  }
+
+  /** A task whose place it takes is still heard, since the last report of another process can come late. */
+  show(member: Member): void {
+    member.job.progress$.subscribe((event) => this.progress.next(event));
+    this.tasks.set(member.partition!, member);
+    this.announce();
+  }
+
+  /** Does nothing if another task has taken its place. */
+  hide(member: Member): void {
+    if (this.tasks.get(member.partition!) === member) this.remove(member.partition!);
   }
 
   /** Tasks that have not been removed stay on show in a monitor, with their last batches. */

@@ -1,3 +1,4 @@
+import { BehaviorSubject } from 'rxjs';
 import { groupBy, type TopicPartition } from '../clients/kafka/topic-partition.js';
 import { MicroBatchError } from '../common/errors.js';
 import { TaskGroup } from './task-group.js';
@@ -5,6 +6,8 @@ import type { JobSettings } from '../job/options.js';
 import { sessionTimeoutOf, type StreamSettings } from '../sources/kafka/options.js';
 import { Subscription } from '../sources/kafka/subscription.js';
 import type { Layout } from '../sources/kafka/topic-watch.js';
+import type { Crew, Standing } from './crew.js';
+import type { Run } from './run.js';
 import { SharedRate } from './shared-rate.js';
 import { PartitionTask, type TaskSettings } from './task.js';
 
@@ -15,10 +18,10 @@ const FAREWELL = 1000;
 const byNumber = (partitions: readonly TopicPartition[]) => groupBy(partitions, ({ partition }) => partition);
 
 /** One process's part in `runPartitioned`: a place in the group, and a task for each partition number that it is given. */
-export class TaskHost {
+export class TaskHost implements Run {
   readonly group: TaskGroup;
-  /** Settles when every task has ended and the group has been left. */
   readonly done: Promise<void>;
+  readonly standing$ = new BehaviorSubject<Standing>('joining');
   private readonly place: TaskSettings;
   private readonly tasks = new Map<number, PartitionTask>();
   /** The tasks that have not reached the end of their input. */
@@ -29,26 +32,37 @@ export class TaskHost {
   private deadline = Infinity;
   private wake = () => {};
 
-  constructor(job: JobSettings, kafka: StreamSettings, groupId: string, build: TaskSettings['build']) {
+  constructor(job: JobSettings, kafka: StreamSettings, groupId: string, build: TaskSettings['build'], crew: Crew) {
     const { interval, logger, scheduler } = job;
     const sessionTimeout = sessionTimeoutOf(kafka, interval);
     const subscription = new Subscription(kafka, {
       logger,
       interval,
-      group: { groupId, sessionTimeout, byNumber: true },
+      group: { groupId, sessionTimeout, byNumber: true, instanceId: crew.instanceId },
       listener: {
         assigned: (partitions) => this.assigned(partitions),
         revoked: (partitions, why) => this.revoked(partitions, why),
         failed: (error) => this.fail(error),
       },
     });
-    const rate = new SharedRate({ ...kafka.rate, interval }, () => scheduler.now());
+    const rateOptions = {
+      ...kafka.rate,
+      interval,
+      // It is meant for all partitions, and the number of processes may not be known yet.
+      get initialRate() {
+        return kafka.rate.initialRate && kafka.rate.initialRate / crew.processes;
+      },
+    };
+    const rate = new SharedRate(rateOptions, () => scheduler.now());
     this.group = new TaskGroup(job.name);
-    this.place = { job, kafka, subscription, rate, group: this.group, grace: sessionTimeout, build };
+    this.place = { job, kafka, subscription, rate, group: this.group, crew, grace: sessionTimeout, build };
     this.done = this.live();
   }
 
-  /** A timeout holds even if an earlier call gave none. */
+  get standing(): Standing {
+    return this.standing$.value;
+  }
+
   stop(timeout?: number): void {
     this.stopping = true;
     if (timeout !== undefined) {
@@ -64,7 +78,7 @@ export class TaskHost {
   }
 
   private async live(): Promise<void> {
-    const { subscription, kafka } = this.place;
+    const { subscription, kafka, crew } = this.place;
     const stopped = new Promise<void>((resolve) => (this.wake = resolve));
     let started = false;
     subscription
@@ -78,12 +92,20 @@ export class TaskHost {
       );
     // A member may be given nothing, or more after it has finished, so only a settled group says that the work is done.
     const finished = () => started && subscription.settled && this.working.size === 0;
-    const watch = kafka.bounded ? setInterval(() => finished() && this.stop(), POLL) : undefined;
+    let exhausted = false;
+    const watch = setInterval(() => {
+      const standing =
+        kafka.bounded && finished() ? 'finished' : started && subscription.settled ? 'settled' : 'joining';
+      if (standing !== this.standing) this.standing$.next(standing);
+      if ((exhausted = standing === 'finished' && crew.cue === 'finish')) this.stop();
+      if (!kafka.bounded && crew.cue !== 'wait' && standing === 'settled') clearInterval(watch);
+    }, POLL);
 
     await stopped;
     clearInterval(watch);
     await Promise.all([...this.tasks.values()].map((task) => task.stop()));
-    await subscription.close(Math.max(FAREWELL, this.deadline - performance.now()));
+    const within = Math.max(FAREWELL, this.deadline - performance.now());
+    await subscription.close(within, { keepPlace: crew.keepsPlace && !exhausted });
     this.group.end(this.failure);
     if (this.failure) throw this.failure.error;
   }
@@ -106,6 +128,7 @@ export class TaskHost {
       );
     }
     this.partitionCount = count;
+    this.place.crew.found?.(count ?? 0);
   }
 
   private async assigned(partitions: readonly TopicPartition[]): Promise<void> {

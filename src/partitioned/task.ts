@@ -10,6 +10,7 @@ import type { AssignedPartitions } from '../sources/kafka/assigned-partitions.js
 import { KafkaSource, type SubscriptionLink } from '../sources/kafka/kafka-source.js';
 import type { StreamSettings } from '../sources/kafka/options.js';
 import type { Subscription } from '../sources/kafka/subscription.js';
+import type { Crew } from './crew.js';
 import type { SharedRate } from './shared-rate.js';
 
 type Stream = Observable<Batch<unknown>>;
@@ -21,6 +22,7 @@ export interface TaskSettings {
   readonly subscription: Subscription;
   readonly rate: SharedRate;
   readonly group: TaskGroup;
+  readonly crew: Crew;
   /** How long a task may take to finish its batch once its partition has to move. */
   readonly grace: number;
   build(job: Job, messages: Stream, task: { partition: number }): Stream | readonly Stream[];
@@ -83,10 +85,10 @@ export class PartitionTask {
   }
 
   private async live(): Promise<void> {
-    const { subscription, job: settings } = this.place;
+    const { subscription, crew, job: settings } = this.place;
     for (let restarts: number[] = []; ;) {
       // Opening the checkpoint fences whoever has it, so only a process that is sure of its place may.
-      while (!subscription.active && !this.leaving) await pause(POLL);
+      while ((!subscription.active || crew.cue === 'wait') && !this.leaving) await pause(POLL);
       if (this.leaving) return;
       try {
         return await this.runJob();

@@ -19,7 +19,8 @@ const ADVICE: Record<number, string> = {
     'Another kind of consumer is in this group. If that is this program before a change, and it was killed, start again after its sessionTimeout. Otherwise use a groupId of its own.',
   [Code.INVALID_SESSION_TIMEOUT]: "Use a sessionTimeout within the broker's group.min/max.session.timeout.ms.",
   [Code.INVALID_TRANSACTION_TIMEOUT]: "Use a transactionTimeout within the broker's transaction.max.timeout.ms.",
-  [Code.FENCED_INSTANCE_ID]: 'Another process has taken over this checkpoint.',
+  [Code.FENCED_INSTANCE_ID]:
+    'Another process has taken over this checkpoint, or has the same instanceId. Stop one, or give each its own.',
 };
 
 /** A broker answered with an error code. */

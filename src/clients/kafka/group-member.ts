@@ -1,9 +1,8 @@
 import { MicroBatchError } from '../../common/errors.js';
-import type { Share } from './assignor.js';
 import type { Cluster } from './cluster.js';
 import { Committer } from './committer.js';
 import { hasCode } from './errors.js';
-import { type GroupOptions, GroupSession } from './group-session.js';
+import { type GroupOptions, GroupSession, type Outcome } from './group-session.js';
 import { Code } from './protocol/codes.js';
 import { nameOf, type TopicPartition } from './topic-partition.js';
 
@@ -30,6 +29,8 @@ export class GroupMember {
   private topics: ReadonlyMap<string, number> = new Map();
   private mustJoin = true;
   private dropped = false;
+  /** Another process has joined under our instance id. */
+  private fenced = false;
   private leaving = false;
   private beating = false;
   private rebalancing: Promise<void> | undefined;
@@ -45,7 +46,7 @@ export class GroupMember {
 
   /** Whether the partitions that we hold are sure to be ours still. */
   get active(): boolean {
-    return this.session.alive && !this.dropped;
+    return this.session.alive && !this.dropped && !this.fenced;
   }
 
   /** Joins, or joins again, for topics with these numbers of partitions. Resolves once the listener has its share. */
@@ -54,14 +55,18 @@ export class GroupMember {
     return this.rejoin();
   }
 
-  /** Sends the last offsets and leaves. The listener hears nothing more. */
-  async leave(): Promise<void> {
+  /**
+   * Sends the last offsets and leaves. The listener hears nothing more. A static member that keeps its place just falls
+   * silent, and the group holds its partitions for it until the session runs out (KIP-345).
+   */
+  async leave({ keepPlace = false } = {}): Promise<void> {
     this.leaving = true;
     await this.committer.flush();
-    await this.session.leave();
+    if (!keepPlace) await this.session.leave();
   }
 
   private readonly fail = (error: unknown): void => {
+    this.fenced ||= error instanceof MicroBatchError && error.code === 'FENCED';
     if (!this.leaving) this.listener.failed(error);
   };
 
@@ -91,7 +96,7 @@ export class GroupMember {
     }
   }
 
-  private async join(): Promise<Share | undefined> {
+  private async join(): Promise<Outcome | undefined> {
     const join = () => this.session.join({ topics: [...this.topics], owned: this.owned });
     const { name, logger } = this.cluster.owner;
     const waiting = `${name}: waiting for ${this.label}. A member that crashed holds it up until its sessionTimeout.`;
@@ -107,7 +112,7 @@ export class GroupMember {
     }
   }
 
-  private async adopt({ partitions, pending, refused }: Share): Promise<void> {
+  private async adopt({ partitions, pending, refused, unfinished }: Outcome): Promise<void> {
     if (refused) {
       throw new MicroBatchError(
         'INVALID_JOB',
@@ -122,7 +127,7 @@ export class GroupMember {
     await this.release(moved, 'moved');
     this.owned = partitions;
     if (gained.length > 0 && !this.leaving) await this.listener.assigned(gained);
-    if (moved.length > 0) this.mustJoin = true;
+    if (moved.length > 0 || unfinished) this.mustJoin = true;
     this.settled = !pending && !this.mustJoin;
   }
 

@@ -9,6 +9,9 @@ export const protocolName = (byNumber: boolean): string => (byNumber ? 'microbat
 /** `request` is new for each join, and comes back with the share that answers it. */
 export type Tagged<T> = T & { readonly request: string };
 
+/** `final` says that no partition of the whole group is on its way. A leader of an earlier release leaves it out. */
+export type SentShare = Tagged<Share> & { readonly final?: boolean };
+
 const Subscription = struct({ version: int16, topics: array(string), userData: bytes });
 const Assignment = struct({
   version: int16,
@@ -25,16 +28,16 @@ export function decodeClaim(bytes: Buffer): Tagged<Claim> {
   return JSON.parse(String(decode(Subscription, bytes).userData)) as Tagged<Claim>;
 }
 
-export function encodeShare({ partitions, ...rest }: Tagged<Share>): Buffer {
+export function encodeShare({ partitions, ...rest }: SentShare): Buffer {
   const topics = byTopic(partitions, ({ partition }) => partition);
   return encode(Assignment, { topics, userData: Buffer.from(JSON.stringify(rest)) });
 }
 
-export function decodeShare(bytes: Buffer | null): Tagged<Share> | undefined {
+export function decodeShare(bytes: Buffer | null): SentShare | undefined {
   if (!bytes?.length) return undefined;
   const { topics, userData } = decode(Assignment, bytes);
   const partitions = topics.flatMap(({ name, partitions }) =>
     partitions.map((partition) => ({ topic: name, partition })),
   );
-  return { ...(JSON.parse(String(userData)) as Tagged<Share>), partitions };
+  return { ...(JSON.parse(String(userData)) as SentShare), partitions };
 }

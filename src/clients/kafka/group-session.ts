@@ -1,4 +1,4 @@
-import { randomUUID } from 'node:crypto';
+import { createHash, randomUUID } from 'node:crypto';
 import { assign, type Claim, type Share } from './assignor.js';
 import type { Cluster } from './cluster.js';
 import { Coordinator } from './coordinator.js';
@@ -12,14 +12,22 @@ import { byTopic, type PartitionOffset } from './topic-partition.js';
 export interface GroupOptions {
   readonly groupId: string;
   readonly sessionTimeout: number;
-  /** Lets a restarted process take its own place at once, and fences the one that had it. It shares no topic. */
+  /** Lets a restarted process take its own place at once, and fences the one that had it. */
   readonly instanceId?: string;
-  /** Keeps the partitions with the same number together, whatever their topic. */
+  /** Keeps the partitions with the same number together, whatever their topic. Without it, a static member shares no topic. */
   readonly byNumber?: boolean;
+}
+
+/** What a join gives. */
+export interface Outcome extends Share {
+  /** The process whose place we have taken may have owed the group another round. */
+  readonly unfinished?: boolean;
 }
 
 /** How long the group waits for a member that is alive, but still busy with a batch. */
 const REBALANCE_TIMEOUT = 30 * 60_000;
+
+const digestOf = (topics: Claim['topics']) => createHash('sha256').update(topics.toSorted().join()).digest('base64url');
 
 /** The requests of one member of a consumer group, and the identity that they carry. */
 export class GroupSession {
@@ -48,10 +56,12 @@ export class GroupSession {
   }
 
   /** One round of joining. It gives nothing if another round is needed. */
-  async join(claim: Pick<Claim, 'topics' | 'owned'>): Promise<Share | undefined> {
+  async join(claim: Pick<Claim, 'topics' | 'owned'>): Promise<Outcome | undefined> {
     const { sessionTimeout, instanceId, byNumber = false } = this.options;
-    const request = randomUUID();
-    const metadata = encodeClaim({ ...claim, generation: this.generation, exclusive: !!instanceId, request });
+    const exclusive = !!instanceId && !byNumber;
+    const subject = digestOf(claim.topics);
+    const request = `${subject} ${randomUUID()}`;
+    const metadata = encodeClaim({ ...claim, generation: this.generation, exclusive, request });
     const protocol = { protocolType: 'consumer', protocolName: protocolName(byNumber) };
     const waiting = { held: REBALANCE_TIMEOUT, apart: true };
     this.joining = true;
@@ -73,16 +83,20 @@ export class GroupSession {
 
       const members = joined.leader === joined.memberId && !joined.skipAssignment ? joined.members : [];
       const claims = members.map((member) => decodeClaim(member.metadata));
-      const assignments = assign(claims, byNumber).map((share, n) => ({
+      const shares = assign(claims, byNumber);
+      const final = !shares.some(({ pending }) => pending);
+      const assignments = shares.map((share, n) => ({
         memberId: members[n].memberId,
-        assignment: encodeShare({ ...share, request: claims[n].request }),
+        assignment: encodeShare({ ...share, request: claims[n].request, final }),
       }));
       const sent = performance.now();
       const synced = await this.coordinator.ask(SyncGroup, { ...this.identity, ...protocol, assignments }, waiting);
       [this.lastContact, this.joining] = [sent, false];
-      // A process that takes its own old place is handed the old share, which may be out of date.
       const share = decodeShare(synced.assignment);
-      return share?.request === request ? share : undefined;
+      if (share?.request === request) return share;
+      // A process that takes its own old place is handed the old share, with no rebalance. It holds for the same topics.
+      if (exclusive || !share?.request.startsWith(subject)) return undefined;
+      return { ...share, unfinished: !share.final };
     } catch (error) {
       if (hasCode(error, Code.REBALANCE_IN_PROGRESS, Code.ILLEGAL_GENERATION)) return undefined;
       if (hasCode(error, Code.UNKNOWN_MEMBER_ID)) this.joining = false;

@@ -38,15 +38,18 @@ export function summary({ state, message, code }: Verdict, tasks: readonly Watch
 export function taskList(tasks: readonly WatchedJob[]): Html {
   const troubled = ({ tone }: { tone: string }) => Number(tone === 'warn' || tone === 'bad');
   const rows = tasks.map((task) => ({ task, ...STATES[judgeTask(task).state] }));
+  type Row = (typeof rows)[number];
   const ofLast =
     (cell: (last: Sample) => Content) =>
     ({ task: { last } }: { task: WatchedJob }) =>
       last && cell(last);
-  const list = table<(typeof rows)[number]>(
+  const several = tasks.some(({ pid }) => pid !== undefined);
+  const list = table<Row>(
     rows.sort((a, b) => troubled(b) - troubled(a)),
     [
       { title: 'Task', cell: ({ task }) => h('a', { href: link(task) }, `Task ${task.partition}`) },
       { title: 'Status', cell: ({ title, tone }) => h('span.state', { 'data-tone': tone }, title) },
+      ...(several ? [{ title: 'Process', style: 'number.wide', cell: ({ task }: Row) => task.pid } as const] : []),
       { title: 'Batch', style: 'number.wide', cell: ofLast(({ id }) => id) },
       { title: 'Records/s', style: 'number.wide', cell: ({ task }) => short(rateOf(task.batches.slice(-RECENT))) },
       { title: 'Lag', style: 'number', cell: ofLast(({ lag }) => lag !== undefined && whole(lag)) },
@@ -55,5 +58,5 @@ export function taskList(tasks: readonly WatchedJob[]): Html {
       { title: 'Of the interval', style: 'meter', cell: ofLast((last) => meter(last.processingTime, last.interval)) },
     ],
   );
-  return card('Tasks', 'One for each partition number that this process holds.', list);
+  return card('Tasks', `One for each partition number that this ${several ? 'program' : 'process'} holds.`, list);
 }

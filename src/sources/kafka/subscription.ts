@@ -112,8 +112,8 @@ export class Subscription {
     this.member?.committer.commit(offsets);
   }
 
-  async close(within?: number): Promise<void> {
-    if (await this.cluster.closeAfter(this.member?.leave(), within)) return;
+  async close(within?: number, { keepPlace = false } = {}): Promise<void> {
+    if (await this.cluster.closeAfter(this.member?.leave({ keepPlace }), within)) return;
     const { operator } = this.settings;
     this.options.logger.warn(`${operator}: could not reach Kafka on closing, so the group may lack the last offsets.`);
   }

@@ -11,10 +11,12 @@ import {
   memoryCheckpoint,
 } from 'rxjs-microbatch';
 import { runPartitioned } from 'rxjs-microbatch/kafka';
+import { GroupSession } from '../../../src/clients/kafka/group-session.js';
 import { describeWith } from '../../services/jest.js';
 import { committedOffsets, createTopic, growTopic, produce, uniqueName, withAdmin } from '../../support/kafka.js';
 import { until } from '../../support/until.js';
 import { recordingLogger, thrownBy } from '../../support/virtual.js';
+import { processesSuite } from './processes.suite.js';
 
 describeWith(['kafka', 'redis'], 'runPartitioned', (services) => {
   let runs, name, checkpoint;
@@ -247,6 +249,63 @@ describeWith(['kafka', 'redis'], 'runPartitioned', (services) => {
     expect(seen).toEqual([topic]);
   });
 
+  test('a rolling restart of members with an instanceId moves no partition, and causes no rebalance', async () => {
+    const topic = await topicOf(5);
+    await sendToEach(topic, 5);
+    const ids = ['a', 'b'];
+    const members = ids.map((instanceId) => start([topic], { instanceId }));
+    const held = () => members.map(({ tasks }) => tasks.join());
+    await until(() => String(members.map(({ tasks }) => tasks.length).sort()) === '2,3');
+    // Until they have been read, the last round of joining may still be under way.
+    await sendToEach(topic, 5);
+    await until(() => members.every(({ tasks, written }) => tasks.every((task) => written.includes(`${task}:2`))));
+    const before = held();
+    const joins = jest.spyOn(GroupSession.prototype, 'join');
+    try {
+      for (const [n, instanceId] of ids.entries()) {
+        await members[n].run.stop();
+        await sendToEach(topic, 5);
+        const { written } = (members[n] = start([topic], { instanceId }));
+        await until(() => written.filter((line) => line.endsWith(`:${n + 3}`)).length === before[n].split(',').length);
+        expect(held()).toEqual(before);
+      }
+      expect(joins).toHaveBeenCalledTimes(2);
+    } finally {
+      joins.mockRestore();
+    }
+  });
+
+  test('a member with an instanceId that returns for other topics, or in mid-handover, has the group share them out again', async () => {
+    const [topic, other] = [await topicOf(2), await topicOf(2)];
+    await sendToEach(topic, 2);
+    let hanging = 0;
+    const first = start([topic], { instanceId: 'a', sink: () => new Promise(() => hanging++) });
+    await until(() => hanging === 2);
+    const phases = [];
+    first.run.members$.subscribe({ next: (members) => phases.splice(0, 2, ...members), error() {} });
+    const second = start([topic], { instanceId: 'b' });
+    await until(() => phases.some(({ job }) => job.runner.status.phase === 'stopping'));
+    await Promise.all([first.run.stop({ timeout: 0 }), expect(first.run).rejects.toThrow()]);
+    const again = start([topic], { instanceId: 'a' });
+    await until(() => again.written.length === 1 && second.written.length === 1);
+
+    await Promise.all([again.run.stop(), second.run.stop()]);
+    await sendToEach(other, 2);
+    const both = ['a', 'b'].map((instanceId) => start([topic, other], { instanceId }));
+    await until(() => both.flatMap(({ written }) => written).length === 2);
+    expect(both.flatMap(({ written }) => written).sort()).toEqual(['0:2', '1:2']);
+  });
+
+  test('of two members with one instanceId, the older fails and the newer has the partitions', async () => {
+    const topic = await topicOf(1);
+    const older = start([topic], { instanceId: 'same' });
+    await until(() => older.tasks.length === 1);
+    const newer = start([topic], { instanceId: 'same' });
+    await expect(older.run).rejects.toMatchObject({ code: 'FENCED', message: expect.stringContaining('instanceId') });
+    await sendToEach(topic, 1);
+    await until(() => newer.written.includes('0:1'));
+  });
+
   test('stop ends a run that is still starting', async () => {
     const { run, tasks } = start([await topicOf(1)]);
     await expect(Promise.all([run.stop(), run])).resolves.toEqual([undefined, undefined]);
@@ -255,6 +314,10 @@ describeWith(['kafka', 'redis'], 'runPartitioned', (services) => {
 
   test.each([
     [{ name: undefined }, 'name is missing'],
+    [{ processes: 0 }, "processes is 0. Use 'auto', or"],
+    [{ processes: '2' }, "processes is '2'"],
+    [{ processes: 2, checkpoint: undefined }, 'a copy would be the whole test runner'],
+    [{ instanceId: 'a b' }, "instanceId is 'a b'"],
     [{ kafka: { groupId: false } }, 'kafka.groupId is false'],
     [{ kafka: { topic: 'x' } }, "no option 'topic'"],
   ])('refuses %j', (options, message) => {
@@ -295,6 +358,8 @@ describeWith(['kafka', 'redis'], 'runPartitioned', (services) => {
       workers.forEach((worker) => worker.kill('SIGKILL'));
     }
   });
+
+  describe('processes', () => processesSuite(services));
 
   const memberCount = (group) =>
     withAdmin(services.kafka.address, async (admin) => (await admin.describeGroups([group])).groups[0].members.length);
