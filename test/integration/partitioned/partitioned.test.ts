@@ -291,7 +291,9 @@ describeWith(['kafka', 'redis'], 'runPartitioned', (services) => {
 
     await Promise.all([again.run.stop(), second.run.stop()]);
     await sendToEach(other, 2);
-    const both = ['a', 'b'].map((instanceId) => start([topic, other], { instanceId }));
+    const both = ['a', 'b'].map((instanceId) =>
+      start([topic, other], { instanceId, kafka: { name: `kafka:${topic}` } }),
+    );
     await until(() => both.flatMap(({ written }) => written).length === 2);
     expect(both.flatMap(({ written }) => written).sort()).toEqual(['0:2', '1:2']);
   });

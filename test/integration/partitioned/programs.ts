@@ -37,7 +37,7 @@ export async function buildPrograms() {
       tsx: [resolve('node_modules/.bin/tsx'), at('main.mts')],
       CommonJS: [process.execPath, at('main.js')],
       'a bundle': [process.execPath, at('bundle.js')],
-      '--eval': [process.execPath, '--inspect-port', '0', '-e', `require(${JSON.stringify(at('bundle.js'))})`, '--'],
+      '--eval': [process.execPath, '--inspect-port', '0', '-e', `require(${JSON.stringify(at('bundle.js'))})`, 'name'],
     },
     remove: () => rmSync(folder, { recursive: true, force: true }),
   };
