@@ -1,4 +1,4 @@
-import { ReplaySubject, Subject } from 'rxjs';
+import { ReplaySubject, Subject, type Subscription } from 'rxjs';
 import type { JobGroup, Member, RunnableJob } from '../job/job.js';
 import type { BatchProgress } from '../job/progress.js';
 
@@ -7,6 +7,7 @@ export class TaskGroup implements JobGroup {
   private readonly progress = new Subject<BatchProgress>();
   private readonly members = new ReplaySubject<readonly Member[]>(1);
   private readonly tasks = new Map<number, Member>();
+  private readonly subscriptions = new WeakMap<Member, Subscription>();
   readonly progress$ = this.progress.asObservable();
   readonly members$ = this.members.asObservable();
 
@@ -23,19 +24,23 @@ export class TaskGroup implements JobGroup {
   }
 
   remove(partition: number): void {
-    if (this.tasks.delete(partition)) this.announce();
+    const member = this.tasks.get(partition);
+    if (member) this.hide(member);
   }
 
-  /** A task whose place it takes is still heard, since the last report of another process can come late. */
+  /** A task whose place it takes is heard until it is hidden, since the last report of another process can come late. */
   show(member: Member): void {
-    member.job.progress$.subscribe((event) => this.progress.next(event));
+    this.subscriptions.set(
+      member,
+      member.job.progress$.subscribe((event) => this.progress.next(event)),
+    );
     this.tasks.set(member.partition!, member);
     this.announce();
   }
 
-  /** Does nothing if another task has taken its place. */
   hide(member: Member): void {
-    if (this.tasks.get(member.partition!) === member) this.remove(member.partition!);
+    this.subscriptions.get(member)?.unsubscribe();
+    if (this.tasks.get(member.partition!) === member && this.tasks.delete(member.partition!)) this.announce();
   }
 
   /** Tasks that have not been removed stay on show in a monitor, with their last batches. */
