@@ -23,6 +23,10 @@ export {
   reduceByKey,
   reduceRecords,
 } from './operators/aggregates.js';
+export { agg, type Aggregators } from './batch/aggregate/agg.js';
+export type { AggregateFields, AggregateResult, Aggregator } from './batch/aggregate/aggregator.js';
+export { aggregateByKey } from './operators/aggregate-by-key.js';
+export { topRecords } from './operators/top-records.js';
 export { transform, type EmptyBatchOptions } from './operators/transform.js';
 export type { AsyncResult, CallContext, CallOptions } from './lookups/calls.js';
 export { mapRecordsAsync } from './lookups/map-records-async.js';
@@ -49,6 +53,7 @@ export {
   reduceByKeyAndWindow,
   reduceByWindow,
 } from './operators/windows/reduced-windows.js';
+export { aggregateByKeyAndWindow } from './operators/windows/aggregate-window.js';
 export { lastBatch, type AsPair, type LastBatchOptions } from './operators/last-batch.js';
 export { remember, type History } from './operators/remember.js';
 export type { KeyedStateOptions } from './operators/keyed-state.js';
@@ -84,7 +89,8 @@ export type { CheckpointStore } from './checkpoint/store.js';
 
 export type { Windowed } from './state/event-time/types.js';
 export type { LateContext, WatermarkOptions } from './operators/event-time/options.js';
-export type { KeyedWindowOptions } from './operators/event-time/keyed-windows.js';
+export type { AggregateWindowOptions, KeyedWindowOptions } from './operators/event-time/keyed-windows.js';
+export type { CalendarWindowOptions, FixedWindowOptions } from './operators/event-time/window-layout.js';
 export { eventTimeWindow, type EventTimeWindowOptions } from './operators/event-time/event-time-window.js';
 export { sessionWindow, type SessionWindowOptions } from './operators/event-time/session-window.js';
 export { intervalJoin, type IntervalJoinOptions } from './operators/event-time/interval-join.js';

@@ -5,6 +5,7 @@ import { Buckets } from '../../batch/shuffle.js';
 import type { Pair } from '../../batch/types.js';
 import type { Emit, Held } from '../../state/event-time/types.js';
 import type { StateSpace } from '../../state/state-space.js';
+import type { Reporter } from '../machine.js';
 import type { BatchOperator } from '../operator.js';
 import { stateful } from '../stateful.js';
 import { EventClock } from './event-clock.js';
@@ -24,7 +25,7 @@ export interface Watermarked<B, T, K, R> {
   horizon(time: number): number;
   /** The earliest event time that it can still emit at this watermark. */
   earliest(watermark: number): number;
-  start(space: StateSpace, clock: EventClock<T>): { held: Held<K, R>; read(batch: Batch<B>): void };
+  start(space: StateSpace, clock: EventClock<T>, reporter: Reporter): { held: Held<K, R>; read(batch: Batch<B>): void };
 }
 
 /**
@@ -42,7 +43,7 @@ export function watermarked<B, T, K, R>(logic: Watermarked<B, T, K, R>): BatchOp
       const { label } = reporter;
       const clock = new EventClock(logic.watermark, space, first, reporter, logic);
       const { watermark } = clock;
-      const { held, read } = logic.start(space, clock);
+      const { held, read } = logic.start(space, clock, reporter);
       const origin = space.saved ? label : uniqueOrigin(label);
       const width = space.cell<number>('partitions');
 

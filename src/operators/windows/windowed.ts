@@ -4,6 +4,7 @@ import { planOf, type Plan } from '../../batch/plan.js';
 import type { Check } from '../../common/check.js';
 import { roundUp, type Duration } from '../../common/duration.js';
 import type { StateSpace } from '../../state/state-space.js';
+import type { Reporter } from '../machine.js';
 import type { BatchOperator } from '../operator.js';
 import { stateful, type StateOptions } from '../stateful.js';
 
@@ -37,7 +38,7 @@ export interface WindowContents<T, U> {
 export function windowed<T, U>(
   check: Check,
   options: WindowOptions,
-  makeContents: (state: StateSpace, shape: Shape) => WindowContents<T, U>,
+  makeContents: (state: StateSpace, shape: Shape, reporter: Reporter) => WindowContents<T, U>,
 ): BatchOperator<T, U> {
   const operator = check.owner;
   const length = check.duration('length', options.length);
@@ -49,13 +50,13 @@ export function windowed<T, U>(
     settings: (interval) => ({ length, slide: givenSlide ?? interval }),
     needsTime: 'for results',
     accumulates: true,
-    start(state, first) {
+    start(state, first, reporter) {
       checkMultiple(check, 'length', length, first);
       checkMultiple(check, 'slide', givenSlide, first);
       const knownSlide = givenSlide ?? first.slide;
       // Batches from Batch.of have no interval: each of them is then due.
       const slide = knownSlide ?? 1;
-      const contents = makeContents(state, { length, slide });
+      const contents = makeContents(state, { length, slide }, reporter);
       const unshown = state.cell<boolean>('unshown');
       const partitions = state.cell<number>('partitions');
       /** When each source partition last gave records, for event time downstream. */

@@ -70,7 +70,7 @@ const watermarks = fc.record({
   idle: fc.constantFrom(1000, false),
   maxJump: fc.constantFrom(3, undefined),
 });
-const grids = fc.record({ length: int(1, 40), slide: int(1, 25), offset: int(0, 30) });
+const grids = fc.record({ length: int(1, 40), slide: int(1, 25), offset: int(-30, 30) });
 const intervals = fc.record({ before: int(0, 15), after: int(0, 15), type: fc.constantFrom('inner', 'left') });
 const timesOf = (pairs, key) => ascending(pairs.filter((pair) => pair[0] === key).map((pair) => pair[1]));
 const inTimeOrder = mapValues(({ start, end, value }) => ({ start, end, value: ascending(value) }));

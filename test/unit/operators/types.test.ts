@@ -1,5 +1,5 @@
 import { compileErrors } from '../../support/compile.js';
 
 test('types flow through chains with no annotations, and misuse does not compile', () => {
-  expect(compileErrors('test/types/chains.ts')).toEqual([]);
+  expect(compileErrors('test/types/chains.ts', 'test/types/aggregates.ts')).toEqual([]);
 });
