@@ -36,6 +36,8 @@ const keysOf = (pairs) => [...new Set(pairs.map(([key]) => key))];
 const grouped = (pairs) => keysOf(pairs).map((key) => [key, valuesOf(pairs, key)]);
 const concatenated = (pairs) => grouped(pairs).map(([key, values]) => [key, values.join('')]);
 const counted = (pairs) => grouped(pairs).map(([key, values]) => [key, values.length]);
+const ends = { n: mb.agg.count(), first: mb.agg.first((v) => v), last: mb.agg.last((v) => v) };
+const endsOf = (pairs) => grouped(pairs).map(([key, all]) => [key, { n: all.length, first: all[0], last: all.at(-1) }]);
 const joinedValues = (pairs) => (pairs.length > 0 ? [pairs.map(([, value]) => value).join('')] : []);
 const without = (pairs, others) => pairs.filter(([key]) => valuesOf(others, key).length === 0);
 const each = (fn) => (batches) => batches.map(fn);
@@ -103,6 +105,15 @@ export const perBatchCases = {
       merge: (a, b) => [...a, ...b],
     }),
     model: each(grouped),
+  },
+  aggregateByKey: {
+    operator: mb.aggregateByKey(ends, { partitions: 3 }),
+    model: each(endsOf),
+  },
+  topRecords: {
+    operator: mb.topRecords(3, ([, v]) => v),
+    model: each((b) => b.toSorted(([, v], [, w]) => w.localeCompare(v)).slice(0, 3)),
+    ordered: true,
   },
   transform: {
     operator: mb.transform((batch) => mb.Batch.of(batch.take(2))),
@@ -173,6 +184,7 @@ export function statefulCases(length, slide) {
     groupByKeyAndWindow: { operator: mb.groupByKeyAndWindow(w), model: windowed(grouped) },
     reduceByWindow: { operator: onValues(mb.reduceByWindow(concat, w)), model: windowed(joinedValues) },
     reduceByKeyAndWindow: { operator: mb.reduceByKeyAndWindow(concat, w), model: windowed(concatenated) },
+    aggregateByKeyAndWindow: { operator: mb.aggregateByKeyAndWindow(ends, w), model: windowed(endsOf) },
     'lastBatch of inputs': {
       operator: mb.lastBatch(subtract, { name }),
       model: (all) => all.map((b, n) => without(b, all[n - 1] ?? [])),

@@ -22,6 +22,8 @@ const faulty = samplesIn(
       "import { batchesOf, collectSync } from 'rxjs-microbatch/testing';",
       'console.log(collectSync(batchesOf([[1]])));',
     ),
+    ...fence('ts', 'console.log(1 + 1);'),
+    ...fence('output', '3'),
   ].join('\n'),
 );
 const samples = allSamples();
@@ -48,7 +50,7 @@ describe('running', () => {
 });
 
 describe('the check itself', () => {
-  const [mistyped, loose, throwing, endless, misfenced, sound] = faulty;
+  const [mistyped, loose, throwing, endless, misfenced, sound, misquoted] = faulty;
 
   test('names the page and line of a type error', () => {
     expect(() => checker.compile(mistyped)).toThrow("faulty:3: Type 'number' is not assignable to type 'string'.");
@@ -62,6 +64,9 @@ describe('the check itself', () => {
   test('names the line that threw', () => expect(checker.run(throwing, RUN_TIMEOUT)).rejects.toThrow('faulty:12:7'));
 
   test('fails a sample that never ends', () => expect(checker.run(endless, 300)).rejects.toThrow('did not end'));
+
+  test('fails a sample that prints something else than its page shows', () =>
+    expect(checker.run(misquoted, RUN_TIMEOUT)).rejects.toThrow('not as shown:\n2'));
 
   test('runs against the source', async () => {
     checker.compile(sound);

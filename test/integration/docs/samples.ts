@@ -13,14 +13,18 @@ export interface Sample {
   line: number;
   info: string;
   code: string;
+  /** What it has to print, if the next block is fenced `output`. */
+  output?: string;
 }
 
 /** The TypeScript blocks of a page, with those whose fence is misspelt, so that none goes unchecked. */
 export function samplesIn(page: string, markdown: string): Sample[] {
-  return new MarkdownIt({ html: true })
-    .parse(markdown, {})
-    .filter(({ type, info }) => type === 'fence' && /^(ts|typescript)\b/i.test(info.trim()))
-    .map(({ map, info, content }) => ({ page, line: map[0] + 1, info: info.trim(), code: content }));
+  const fences = new MarkdownIt({ html: true }).parse(markdown, {}).filter(({ type }) => type === 'fence');
+  return fences.flatMap(({ map, info, content }, n) => {
+    if (!/^(ts|typescript)\b/i.test(info.trim())) return [];
+    const output = fences[n + 1]?.info.trim() === 'output' ? fences[n + 1].content : undefined;
+    return [{ page, line: map[0] + 1, info: info.trim(), code: content, output }];
+  });
 }
 
 export function allSamples(): Sample[] {
@@ -69,8 +73,10 @@ export function sampleChecker(samples: Sample[], folder: string) {
       logLevel: 'silent',
     });
     return new Promise((done, fail) => {
-      const limits = { cwd, timeout, killSignal: 'SIGKILL' as const };
+      const limits = { cwd, timeout, env: { ...process.env, FORCE_COLOR: '0' }, killSignal: 'SIGKILL' as const };
       execFile(process.execPath, ['--enable-source-maps', outfile], limits, (error, stdout, stderr) => {
+        if (!error && stdout !== (sample.output ?? stdout))
+          return fail(new Error(`${sample.page}:${sample.line}: the sample's output is not as shown:\n${stdout}`));
         if (!error) return done(stdout);
         const problem = error.killed
           ? "the sample did not end by itself. Make it end, or fence it as 'ts no-run'."
