@@ -68,6 +68,12 @@ export {
   type ForeachPartitionOptions,
   type PartitionContext,
 } from './sinks/foreach-partition.js';
+export {
+  transactionalSink,
+  type MarkContext,
+  type TransactionalSinkOptions,
+  type WriteContext,
+} from './sinks/transactional-sink.js';
 export type { Pool, PoolStats } from './runtime/pool.js';
 
 export { createJob, type Job, type JobGroup } from './job/job.js';
@@ -84,6 +90,9 @@ export type {
   StateProgress,
 } from './job/progress.js';
 export { tableStream, type TableOptions, type TableRows } from './sources/table-stream.js';
+export { pollSource } from './sources/poll/poll-source.js';
+export type { PollContext, PollOptions, PollResult, PollSourceOptions } from './sources/poll/options.js';
+export type { ConnectorOptions } from './lookups/connector-calls.js';
 export { memoryCheckpoint } from './checkpoint/memory.js';
 export type { CheckpointStore } from './checkpoint/store.js';
 

@@ -199,7 +199,7 @@ function encodePlan(plan: LoggedPlan): Uint8Array {
   try {
     return encodeValue(plan);
   } catch (error) {
-    const message = `Records from a socket or an Observable are written ahead to the checkpoint, but ${messageOf(error)}`;
+    const message = `Records from a socket, an Observable or a pollSource with no replay are written ahead to the checkpoint, but ${messageOf(error)}`;
     throw new MicroBatchError('UNSAVABLE_VALUE', message, { cause: error, batch: plan });
   }
 }

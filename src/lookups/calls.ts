@@ -118,7 +118,7 @@ export function callAll<T, U>(inputs: readonly T[], calls: Calls<T, U>, context:
 export function callOnce<U>(
   call: (context: CallContext) => AsyncResult<U>,
   unwanted: AbortSignal,
-  { scheduler }: StepContext,
+  { scheduler }: Pick<StepContext, 'scheduler'>,
   { timeout, onExtra }: { timeout?: number | undefined; onExtra(): void },
 ): PromiseLike<U> {
   const outcome = new Gate<U>();

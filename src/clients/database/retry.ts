@@ -5,7 +5,6 @@
 //     await policy.run(() => ask(server), signal, (error, next) => logger.warn(`${messageOf(error)} ${next}`));
 //
 // `run` tries again after CONNECTION_FAILED, POOL_TIMEOUT and any error marked with `transient`.
-import { setTimeout as pause } from 'node:timers/promises';
 import { backoff } from '../../common/backoff.js';
 import type { Check } from '../../common/check.js';
 import type { Duration } from '../../common/duration.js';
@@ -89,27 +88,41 @@ export class RetryPolicy {
     signal: AbortSignal,
     onRetry?: (error: unknown, next: string) => void,
   ): Promise<T> {
-    const { retries, timeout } = this.limits;
-    let firstFailure: number | undefined;
-    for (let retry = 1; ; retry++) {
+    const pauseAfter = this.outage(() => performance.now(), signal, onRetry);
+    for (;;) {
       try {
         const result = await work();
         this.reached();
         return result;
       } catch (error) {
-        if (isTransient(error)) this.reached();
-        else if (!isUnreachable(error)) throw error;
-        const failure = error as MicroBatchError;
-        if (signal.aborted || lasting.has(failure) || retry > retries) throw final(failure);
-
-        const elapsed = performance.now() - (firstFailure ??= performance.now());
-        if (!this.patient && elapsed >= PATIENCE_WITH_STRANGERS) throw final(failure);
-        if (elapsed >= timeout) throw outOfTime(failure, timeout);
-        const wait = Math.ceil(Math.min(backoff(retry), timeout - elapsed));
-        onRetry?.(error, `Retry ${retry}${retries === Infinity ? '' : ` of ${retries}`} in ${wait}ms.`);
-        await pause(wait, undefined, { signal });
+        const ms = pauseAfter(error);
+        let timer: ReturnType<typeof setTimeout>;
+        await abortable(signal, () => new Promise((resolve) => (timer = setTimeout(resolve, ms)))).finally(() =>
+          clearTimeout(timer),
+        );
       }
     }
+  }
+
+  /** For the failures of one piece of work: gives how long to pause after each, or throws if it is not to be retried. */
+  outage(now: () => number, signal: AbortSignal, onRetry?: (error: unknown, next: string) => void) {
+    const { retries, timeout } = this.limits;
+    let firstFailure: number | undefined;
+    let retry = 0;
+    return (error: unknown): number => {
+      if (isTransient(error)) this.reached();
+      else if (!isUnreachable(error)) throw error;
+      const failure = error as MicroBatchError;
+      if (signal.aborted || lasting.has(failure) || ++retry > retries) throw final(failure);
+
+      firstFailure ??= now();
+      const elapsed = now() - firstFailure;
+      if (!this.patient && elapsed >= PATIENCE_WITH_STRANGERS) throw final(failure);
+      if (elapsed >= timeout) throw outOfTime(failure, timeout);
+      const wait = Math.ceil(Math.min(backoff(retry), timeout - elapsed));
+      onRetry?.(error, `Retry ${retry}${retries === Infinity ? '' : ` of ${retries}`} in ${wait}ms.`);
+      return wait;
+    };
   }
 }
 

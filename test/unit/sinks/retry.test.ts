@@ -3,10 +3,10 @@ import { Check } from '../../../src/common/check.js';
 import { MicroBatchError } from '../../../src/common/errors.js';
 
 let mockNow = 0;
-jest.mock('node:timers/promises', () => ({ setTimeout: async (ms) => void (mockNow += ms) }));
 beforeEach(() => {
   mockNow = 0;
   jest.spyOn(performance, 'now').mockImplementation(() => mockNow);
+  jest.spyOn(globalThis, 'setTimeout').mockImplementation((wake, ms) => ((mockNow += ms), wake()));
 });
 afterEach(() => jest.restoreAllMocks());
 
