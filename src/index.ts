@@ -59,6 +59,8 @@ export { remember, type History } from './operators/remember.js';
 export type { KeyedStateOptions } from './operators/keyed-state.js';
 export { updateStateByKey } from './operators/update-state-by-key.js';
 export { mapWithState, type KeyState, type MapWithStateOptions } from './operators/map-with-state.js';
+export { processByKey, type ProcessByKeyOptions } from './operators/process/process-by-key.js';
+export type { KeyContext } from './operators/process/key-context.js';
 
 export { print } from './sinks/print.js';
 export { foreachBatch, foreachRecord } from './sinks/foreach.js';

@@ -1,4 +1,4 @@
-// What updateStateByKey and mapWithState share.
+// What updateStateByKey, mapWithState and processByKey share.
 import type { Batch } from '../batch/batch.js';
 import { ownRecords } from '../batch/meta.js';
 import { checkShuffle } from '../batch/options.js';
@@ -23,7 +23,7 @@ export const KEYED_STATE_OPTIONS = ['initial', 'name', 'partitions'] as const;
 
 export class KeyedState<K, S> {
   readonly name: string | undefined;
-  private readonly partitions: number | undefined;
+  readonly partitions: number | undefined;
   private readonly initial: readonly Pair<K, S>[];
 
   constructor(

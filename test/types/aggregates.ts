@@ -156,3 +156,29 @@ byShop.pipe(mb.aggregateByKey({ sum: agg.sum((n: number) => n) }));
 byShop.pipe(mb.aggregateByKey({ n: agg.count }));
 // @ts-expect-error It needs a length or a calendar.
 byShop.pipe(mb.eventTimeWindow({ timestamp: ({ at }) => at, aggregate: shared }));
+
+// One annotation types the state and the output of both functions.
+records<{ shop: string; cents: number }>()(
+  byShop.pipe(
+    mb.processByKey({
+      timestamp: (order) => order.at,
+      lateness: '5s',
+      onRecord(shop, order, { state, time, setTimer }: mb.KeyContext<number, { shop: string; cents: number }>) {
+        state.set((state.get() ?? shop.length) + order.cents);
+        setTimer(time + 1000);
+      },
+      onTimer: (shop, _, { state, emit }) => state.get() && emit({ shop, cents: state.get()! }),
+    }),
+  ),
+);
+records<string>()(
+  byShop.pipe(
+    mb.processByKey({
+      onRecord: (_, order, context: mb.KeyContext<Order[], string>) => context.state.get()?.concat(order),
+    }),
+  ),
+);
+// @ts-expect-error Nothing would wait for it.
+byShop.pipe(mb.processByKey({ async onRecord() {} }));
+// @ts-expect-error The output is a string.
+byShop.pipe(mb.processByKey({ onRecord: (_, order, context: mb.KeyContext<number, string>) => context.emit(order) }));

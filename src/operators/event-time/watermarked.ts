@@ -32,7 +32,10 @@ export interface Watermarked<B, T, K, R> {
  * The base of the operators that hold results back for the watermark. Their output is later than their sources, so
  * they stand in for those: the next event-time operator follows this one's watermark, and finds nothing late.
  */
-export function watermarked<B, T, K, R>(logic: Watermarked<B, T, K, R>): BatchOperator<B, Pair<K, R>> {
+export function watermarked<B, T, K, R>(logic: Watermarked<B, T, K, R>): BatchOperator<B, Pair<K, R>>;
+/** Emits only the value of each pair, in the partition of its key. */
+export function watermarked<B, T, K, R>(logic: Watermarked<B, T, K, R>, only: 'values'): BatchOperator<B, R>;
+export function watermarked<B, T, K, R>(logic: Watermarked<B, T, K, R>, only?: 'values'): BatchOperator<B, unknown> {
   const { operator, name } = logic.watermark;
   return stateful({
     operator,
@@ -41,16 +44,18 @@ export function watermarked<B, T, K, R>(logic: Watermarked<B, T, K, R>): BatchOp
     accumulates: logic.accumulates,
     start(space, first, reporter) {
       const { label } = reporter;
-      const clock = new EventClock(logic.watermark, space, first, reporter, logic);
+      const horizon = (time: number): number => Math.max(logic.horizon(time), held.until ?? -Infinity);
+      const clock = new EventClock(logic.watermark, space, first, reporter, { horizon, streams: logic.streams });
       const { watermark } = clock;
       const { held, read } = logic.start(space, clock, reporter);
       const origin = space.saved ? label : uniqueOrigin(label);
       const width = space.cell<number>('partitions');
 
-      const standIn = (fed: boolean) => ({
-        inputs: [{ origin, behind: !watermark.resting, watermark: logic.earliest(watermark.value) }],
-        fed: fed ? [origin] : [],
-      });
+      function standIn(fed: boolean) {
+        const reached = Math.min(watermark.value, held.next ?? Infinity);
+        const behind = !watermark.resting || reached < watermark.value;
+        return { inputs: [{ origin, behind, watermark: logic.earliest(reached) }], fed: fed ? [origin] : [] };
+      }
 
       return {
         holding: () => held.pending,
@@ -63,8 +68,8 @@ export function watermarked<B, T, K, R>(logic: Watermarked<B, T, K, R>): BatchOp
           const from = watermark.value;
           clock.advance(batch.meta);
 
-          const buckets = new Buckets<Pair<K, R>>(logic.partitions ?? width.get() ?? 1);
-          const emit: Emit<K, R> = (pair) => buckets.add(pair[0], pair);
+          const buckets = new Buckets<unknown>(logic.partitions ?? width.get() ?? 1);
+          const emit: Emit<K, R> = (pair) => buckets.add(pair[0], only ? pair[1] : pair);
           if (batch.meta.tick === 'ending') held.flush(from, emit);
           else held.close(from, watermark.value, emit);
 
@@ -72,7 +77,7 @@ export function watermarked<B, T, K, R>(logic: Watermarked<B, T, K, R>): BatchOp
           const emitted = buckets.parts.some(({ length }) => length > 0);
           const holds = batch.due || emitted ? 'records' : 'nothing';
           return batch.with(
-            { ...planOf(operator, 'state', partitions, [batch.plan]), hashed: true },
+            { ...planOf(operator, 'state', partitions, [batch.plan]), hashed: !only },
             { ...batch.meta, ...standIn(emitted), holds, revisedBy: held.revised ? label : undefined },
           );
         },

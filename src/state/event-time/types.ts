@@ -18,6 +18,10 @@ export interface Held<K, R> {
   readonly pending: boolean;
   /** The last `close` emitted a new total for something that had been emitted before. */
   readonly revised?: boolean;
+  /** The earliest time that it has yet to deal with, if that can be before the watermark. */
+  readonly next?: number;
+  /** The watermark that it is waiting for, if that does not follow from the records' times. */
+  readonly until?: number;
   /** Emits the results of a batch: what is complete now that the watermark has moved from `from` to `to`. */
   close(from: number, to: number, emit: Emit<K, R>): void;
   /** At the end of the input, emits all that has not been shown, so that none of it can be shown again. */

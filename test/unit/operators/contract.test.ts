@@ -32,6 +32,7 @@ const withFunction = (spy) => {
     reduceByKeyAndWindow: mb.reduceByKeyAndWindow(first, w),
     updateStateByKey: mb.updateStateByKey(first),
     mapWithState: mb.mapWithState(first),
+    processByKey: mb.processByKey({ onRecord: first }),
     foreachBatch: mb.foreachBatch(nothing),
     foreachRecord: mb.foreachRecord(nothing),
     foreachPartition: mb.foreachPartition(nothing),

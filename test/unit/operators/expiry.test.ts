@@ -50,6 +50,24 @@ test.each([5000, 20_000])('carts that are in use do not time out while %d ms of 
   expect(await throughOutage(abandoned, timeouts(), { limit: 60, downtime, ticks: 60 })).toEqual(['abandoned']);
 });
 
+/** `timeouts()`, written with timers. */
+const timers = () =>
+  mb.processByKey({
+    name: 'carts',
+    onRecord(_, __, { state, time, setTimer, clearTimer }) {
+      clearTimer(state.get() ?? 0);
+      state.set(time + 3000);
+      setTimer(time + 3000);
+    },
+    onTimer: (cart, _, { state, emit }) => (state.remove(), emit(cart)),
+  });
+
+test.each([5000, 20_000])('nor do their timers fire, with %d ms of backlog', async (downtime) => {
+  const log = range(200).flatMap((second) => range(40).map((cart) => [second * 1000 + 500, [cart, 1]]));
+  const abandoned = [[0, ['abandoned', 1]], ...log];
+  expect(await throughOutage(abandoned, timers(), { limit: 60, downtime, ticks: 60 })).toEqual(['abandoned']);
+});
+
 test('nor when the first batches after an outage hold only some carts', async () => {
   const log = range(60).flatMap((second) => range(40).map((cart) => [second * 1000 + 500, [cart, 1]]));
   const checkpoint = mb.memoryCheckpoint();
@@ -68,6 +86,13 @@ test('a job that always lags still lets keys go', async () => {
   expect(Object.values(output).flat().length).toBeGreaterThan(750);
   expect(warnings).toEqual([expect.stringContaining('more than five timeouts behind')]);
   expect(Math.max(...progress.map(({ state }) => state[0].entries))).toBeLessThan(250);
+});
+
+test('and still fires timers', async () => {
+  const log = range(10_000).map((key) => [0, [key, 1]]);
+  const { output, warnings } = await runJob((job) => topic(job, log, 10).pipe(timers()), { ticks: 100 });
+  expect(Object.values(output).flat().length).toBeGreaterThan(750);
+  expect(warnings).toEqual([expect.stringContaining('far behind its input')]);
 });
 
 test.each([1, 100])('a repeat that waited through an outage is dropped, at %d records a batch', async (limit) => {

@@ -1,0 +1,26 @@
+import type { KeyState } from '../map-with-state.js';
+
+/** What the functions of {@link processByKey} can do for one key, for the length of one call. */
+export interface KeyContext<S, U> {
+  /** The key's state. Its timers are apart from it, and stay if it is removed. */
+  readonly state: Omit<KeyState<S>, 'timingOut'>;
+  /** With `timestamp`, the event time of this record or timer. Without, the batch's time. */
+  readonly time: number;
+  /** Adds a record to the batch that comes out. */
+  emit(output: U): void;
+  /** Has `onTimer` called for this key at `time`, in milliseconds since the epoch. A key has one timer for each time. */
+  setTimer(time: number): void;
+  /** Removes this key's timer for `time`, if there is one. */
+  clearTimer(time: number): void;
+}
+
+/** Anything but a Promise, since nothing would wait for it. */
+export type NoPromise = void | null | boolean | number | bigint | string | (object & { then?: never });
+
+/** The functions of {@link processByKey}. They cannot be async, and what they return is ignored. */
+export interface KeyFunctions<K, V, S, U> {
+  /** Called for each pair. Annotate `context`, as in `KeyContext<number, string>`, to type the state and the output. */
+  onRecord: (key: K, value: V, context: KeyContext<S, U>) => NoPromise;
+  /** Called once for each timer, with the time that it was set for. */
+  onTimer?: (key: K, time: number, context: KeyContext<S, U>) => NoPromise;
+}
