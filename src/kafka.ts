@@ -12,6 +12,8 @@ export {
   type PartitionedRun,
   type TaskContext,
 } from './partitioned/run-partitioned.js';
+export type { ShuffleByKeyOptions } from './partitioned/shuffle/options.js';
+export { shuffleByKey } from './partitioned/shuffle/shuffle-by-key.js';
 export { kafkaSink, type KafkaSinkOptions } from './sinks/kafka/kafka-sink.js';
 export type { KafkaBytes, KafkaEncoder, KafkaOutgoingMessage } from './sinks/kafka/outgoing.js';
 export type { KafkaDeadLetterTarget } from './sources/kafka/dead-letters.js';

@@ -28,7 +28,22 @@ export interface InputStatus {
   readonly arrival?: Arrival;
   /** Set by an operator that stands in for its sources: nothing that it emits later has an event time before this. */
   readonly watermark?: number;
+  /** It has come through a shuffle, from this task, so only some of its records come here. */
+  readonly sender?: number;
+  /** Its records come through several tasks, and so overtake each other. Only `reached` says how far it has come. */
+  readonly scattered?: true;
+  /** The highest timestamp among all that it has sent to any task, by `progressKey`. Our share of those has come. */
+  readonly reached?: Readonly<Record<string, number>>;
+  /** It may have records on their way, so this batch does not count towards its being idle. */
+  readonly uncertain?: true;
+  /** It stands for origins that have not been heard from at all. The watermark waits for them. */
+  readonly unheard?: true;
+  /** Its records may be among those of the batch that have no origin. */
+  readonly fed?: true;
 }
+
+/** Names what one operator has seen of one origin. */
+export const progressKey = (origin: string, operator: string): string => `${origin}\n${operator}`;
 
 /** What the sources say of a batch. It lasts through every step, so that time follows the input and not the code. */
 export interface Provenance {
@@ -81,6 +96,8 @@ export type Meta = Phase &
     readonly revisedBy?: string;
     /** Its records depend on the answers to calls, which a replay may get differently. */
     readonly unrepeatable?: boolean;
+    /** Its stream has had its `'ending'` tick, while the job goes on reading what that stream sent to a shuffle. */
+    readonly endedEarly?: boolean;
     /** It replays a plan of format 1. A sink may hold it already, so the watermark has to move as it did then. */
     readonly formatOne?: boolean;
     /** An operator that needs a job had this batch, and could not see one. It was subscribed to at this `moment`. */

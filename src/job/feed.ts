@@ -82,7 +82,7 @@ export class Feed<T = unknown> {
   *take(tick: BatchRef): Coroutine<Slice<T>> {
     this.leftovers = false;
     const slice = yield* this.call((source) => source.take(tick));
-    return { ...slice, inputs: this.arrivals.date(tick.time, slice) };
+    return this.source.relay ? slice : { ...slice, inputs: this.arrivals.date(tick.time, slice) };
   }
 
   /** @param ended With no slice, whether that is because the source has nothing more. */
@@ -134,9 +134,10 @@ export class Feed<T = unknown> {
 }
 
 function provenanceOf({ plan, inputs = [] }: Slice<unknown>): Provenance {
+  const shown = runsOf(plan).flatMap(({ origin, empty }) => (origin === undefined || empty ? [] : origin));
   return {
     inputs,
-    fed: runsOf(plan).flatMap(({ origin, empty }) => (origin === undefined || empty ? [] : origin)),
+    fed: [...shown, ...inputs.filter(({ fed }) => fed).map(({ origin }) => origin)],
     lagging: inputs.some(({ behind, arrival }) => behind && !arrival),
     unread: false,
     arrivals: inputs.length > 0 ? inputs.map(({ arrival }) => arrival) : [undefined],

@@ -4,6 +4,7 @@ import type { Check } from '../common/check.js';
 import { MAX_TIMER, type Duration } from '../common/duration.js';
 import { checkLogger, type Logger } from '../common/logger.js';
 import { checkInterval, checkScheduler } from '../runtime/clock.js';
+import type { TaskScope } from '../runtime/task-scope.js';
 
 /** Options of {@link createJob}. */
 export interface JobOptions {
@@ -36,6 +37,8 @@ export interface JobSettings {
   readonly detectMutation: boolean;
   readonly scheduler: SchedulerLike;
   readonly logger: Logger;
+  /** Present under `runPartitioned`. */
+  readonly task?: TaskScope;
 }
 
 export const JOB_OPTIONS = [

@@ -12,9 +12,9 @@ export interface BatchProgress {
   readonly time: number;
   /** The job's batch interval. */
   readonly interval: number;
-  /** Records taken from all sources. */
+  /** Records taken from all sources. Those that come out of a shuffle are not counted again. */
   readonly records: number;
-  /** No source had a record. */
+  /** No source or shuffle had a record. */
   readonly empty: boolean;
   /** The batch was planned before a restart, and has now been run again. */
   readonly replayed: boolean;
@@ -32,7 +32,7 @@ export interface BatchProgress {
   readonly dead: number;
   /** How long Kafka's quotas have told the job's sources and sinks to hold off since the last report. A job always sets it. */
   readonly throttled?: number;
-  /** Each source that an output reads. */
+  /** Each source that an output reads, and each shuffle under `runPartitioned`. */
   readonly sources: readonly SourceProgress[];
   /** Each output, in the order given to `job.run`. */
   readonly outputs: readonly OutputProgress[];

@@ -223,6 +223,7 @@ export class Runner {
     if (late && !feed.source.table && !context.willReplay) return;
     feed.opened = true;
     yield* feed.call((source) => source.open(context));
+    feed.finished ||= feed.source.exhausted === true;
     if (late) feed.stop();
     this.lifetime.signal.throwIfAborted();
   }

@@ -24,6 +24,7 @@ export class Scope implements JobScope {
   readonly scheduler;
   readonly logger;
   readonly checkpointed;
+  readonly task;
   sinkLink: JobScope['sinkLink'];
   checkpointId: string | undefined;
   clock: Clock | undefined;
@@ -44,7 +45,7 @@ export class Scope implements JobScope {
     private readonly claims: Claims,
     private readonly outputs: Outputs,
   ) {
-    ({ name: this.name, scheduler: this.scheduler, logger: this.logger } = job);
+    ({ name: this.name, scheduler: this.scheduler, logger: this.logger, task: this.task } = job);
     this.checkpointed = job.store !== undefined;
     this.mutations = job.detectMutation ? new Mutations() : undefined;
   }

@@ -31,6 +31,10 @@ export interface Source<T, L = unknown> {
   readonly commitsOffsets?: boolean;
   /** It has no state and would miss records if it waited, so it is opened as `job.run` is called, before the checkpoint. */
   readonly eager?: boolean;
+  /** It reads what the job's own earlier stage has sent, so the streams of other sources end without waiting for it. */
+  readonly relay?: boolean;
+  /** Read after `open`: it gave its last slice before the job was restarted. */
+  readonly exhausted?: boolean;
 
   /** No tick runs before this has finished. What it puts in `context.state` is saved before the first tick. */
   open(context: SourceContext): Eventually<void>;

@@ -1,4 +1,4 @@
-import { jointProvenance, tickMeta } from '../batch/meta.js';
+import { jointProvenance, tickMeta, type Meta } from '../batch/meta.js';
 import type { Checkpoint, LoggedPlan } from '../checkpoint/checkpoint.js';
 import type { Clock } from '../runtime/clock.js';
 import { wait, type Coroutine } from '../runtime/eventually.js';
@@ -58,7 +58,11 @@ export function* runTick(parts: JobParts, tick: Tick): Coroutine<BatchProgress |
 
   // 3. Emit, and 4. wait for every output.
   const meta = { ...tickMeta(kind, id, time, job.interval, scope), formatOne: ended === undefined };
-  const batches = feeds.map((feed) => feed.batchOf(meta, slices.get(feed), ended?.includes(feed.owner.name) ?? true));
+  const staged = feeds.some(({ source }) => source.relay);
+  const batches = feeds.map((feed) => {
+    const over = ended?.includes(feed.owner.name) ?? true;
+    return feed.batchOf(staged && over ? endedEarly(meta) : meta, slices.get(feed), over);
+  });
   scope.begin({ ...meta, ...jointProvenance(batches.map((batch) => batch.meta)) });
   const emitted = yield* wait(
     outputs.deliver(tick, () => {
@@ -84,6 +88,9 @@ export function* runTick(parts: JobParts, tick: Tick): Coroutine<BatchProgress |
   return report(parts, slices, replayed, feedback);
 }
 
+/** What an earlier stage still holds has to come out before the stages after its shuffle can end. */
+const endedEarly = (meta: Meta): Meta => ({ ...meta, tick: 'ending', holds: 'nothing', endedEarly: true });
+
 function* plan(feeds: readonly Feed[], tick: Tick): Coroutine<Slices> {
   const slices = new Map<Feed, Slice<unknown>>();
   const ref = { id: tick.id, time: tick.time };
@@ -108,14 +115,14 @@ function report(
     const { records = 0, offsetRanges = [], lag = [], rateLimit, warning } = slices.get(feed) ?? {};
     return { name: feed.owner.name, records, offsetRanges, lag, rateLimit, warning };
   });
-  const records = sources.reduce((sum, source) => sum + source.records, 0);
+  const records = sources.reduce((sum, source, n) => sum + (feeds[n].source.relay ? 0 : source.records), 0);
   return {
     job: job.name,
     id: scope.tick.id,
     time: scope.tick.time,
     interval: job.interval,
     records,
-    empty: records === 0,
+    empty: sources.every((source) => source.records === 0),
     replayed,
     ...feedback,
     ...scope.tally.take(),

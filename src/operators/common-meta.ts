@@ -41,12 +41,18 @@ export function checkSameRhythm(operator: string, known: Rhythm | undefined, nex
 /** Of several batches, the first of these kinds says what their combination is. */
 const RANKS = ['records', 'repeat', 'nothing', 'table'];
 
+/** Streams that are combined end when the last of them does. */
+function unlessOthersGoOn(ended: Meta, all: readonly Meta[]): Meta {
+  const open = all.find(({ tick, holds }) => tick !== 'ending' && holds !== 'table');
+  return open ? { ...open, holds: ended.holds === 'records' ? 'records' : 'nothing' } : ended;
+}
+
 /** The meta of a batch that is made from these, which are all of one tick. */
 export function commonMeta(all: readonly Meta[]): Meta {
   const [lead] = [...all].sort((a, b) => RANKS.indexOf(a.holds) - RANKS.indexOf(b.holds));
   const timelines = [...new Set(all.flatMap(({ timeline }) => timeline ?? []))];
   return {
-    ...lead,
+    ...(lead.endedEarly ? unlessOthersGoOn(lead, all) : lead),
     ...jointProvenance(all),
     offsetRanges: [...new Set(all.flatMap(({ offsetRanges }) => offsetRanges))],
     slide: lead.slide ?? all.find(({ holds, slide }) => holds !== 'table' && slide !== undefined)?.slide,

@@ -4,7 +4,9 @@ import { messageOf, MicroBatchError } from '../common/errors.js';
 import { isPromiseLike } from '../common/kinds.js';
 import { defaultLogger } from '../common/logger.js';
 import type { Counter, JobScope, StateClaim } from '../runtime/scope.js';
+import type { TaskScope } from '../runtime/task-scope.js';
 import type { StateSpace } from '../state/state-space.js';
+import { KeyWatch } from './own-keys.js';
 import { isTimeless, timeless } from './timeless.js';
 
 /** The logic of a stateful operator, as plain code. */
@@ -21,6 +23,9 @@ export interface Reporter {
   readonly label: string;
   /** Whether `count` shows anywhere. */
   readonly counts: boolean;
+  /** These two are present under `runPartitioned`. */
+  readonly task: TaskScope | undefined;
+  readonly keys: KeyWatch | undefined;
   count(counter: Counter, records: number): void;
   /** Nothing waits for a handler, but if it returned a Promise that rejects, the job fails. */
   watch(handler: string, result: unknown): void;
@@ -33,6 +38,10 @@ export interface Stateful<T, U> extends Pick<StateClaim, 'operator' | 'name'>, P
   readonly needsTime?: 'for results' | 'for expiry' | undefined;
   /** It folds each record into a total, so a record that revises an earlier one would count twice. */
   readonly accumulates?: boolean;
+  /** It keeps state by this key, so under `runPartitioned` all the records of a key have to reach one task. */
+  readonly keyOf?: ((record: T, task: TaskScope) => unknown) | undefined;
+  /** The results that several tasks have for one key can be merged, as those of a window can. */
+  readonly mergeable?: boolean | undefined;
   /** Called with the first batch. Under a checkpoint, `state` is as it was at the last commit. */
   start(state: StateSpace, first: Meta, reporter: Reporter): Machine<T, U>;
 }
@@ -42,6 +51,8 @@ export function reporterFor(label: string, job: JobScope | undefined): Reporter 
   return {
     label,
     counts: job !== undefined,
+    task: job?.task,
+    keys: job?.task && new KeyWatch(job.task, label),
     count: (counter, records) => job?.count(counter, records),
     watch(handler, result) {
       if (!isPromiseLike(result)) return;
@@ -65,8 +76,16 @@ export function startMachine<T, U>(
   first: Meta,
   reporter: Reporter,
 ): Machine<T, U> {
-  const { next, holding } = logic.start(state, first, reporter);
+  const { next: advance, holding } = logic.start(state, first, reporter);
+  const { keyOf, mergeable } = logic;
+  const { keys } = reporter;
   let withoutTime = 0;
+
+  function next(batch: Batch<T>): Batch<U> {
+    const result = advance(keys && keyOf ? batch.with(keys.sample(batch.plan, keyOf)) : batch);
+    keys?.report(mergeable ? result.plan.lineage : undefined);
+    return result;
+  }
 
   function check(meta: Meta): void {
     if (logic.needsTime && isTimeless(meta) && ++withoutTime > 1) {

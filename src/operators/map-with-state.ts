@@ -11,6 +11,7 @@ import { Expiry } from '../state/expiry.js';
 import type { Entry, StateMap } from '../state/state-map.js';
 import { KEYED_STATE_OPTIONS, KeyedState, type KeyedStateOptions } from './keyed-state.js';
 import type { BatchOperator, CannotWait } from './operator.js';
+import { pairKey } from './own-keys.js';
 import { stateful } from './stateful.js';
 
 /** The state of one key, for the length of one call. */
@@ -89,6 +90,7 @@ export function mapWithState<K, V, S>(
     operator: check.owner,
     name: keyed.name,
     accumulates: true,
+    keyOf: pairKey,
     needsTime: timeout === undefined ? undefined : 'for expiry',
     start(space, _, reporter) {
       const handle = new Handle<S>();

@@ -5,6 +5,7 @@ import type { AnyRecord, Pair } from '../batch/types.js';
 import { Check } from '../common/check.js';
 import { KEYED_STATE_OPTIONS, KeyedState, type KeyedStateOptions } from './keyed-state.js';
 import type { BatchOperator } from './operator.js';
+import { pairKey } from './own-keys.js';
 import { stateful } from './stateful.js';
 
 /**
@@ -25,10 +26,11 @@ export function updateStateByKey<K, V, S extends AnyRecord = V>(
   check.function('update', update);
   const keyed = new KeyedState(check, check.options(options, KEYED_STATE_OPTIONS));
 
-  return stateful({
+  return stateful<Pair<K, V>, Pair<K, S>>({
     operator: check.owner,
     name: keyed.name,
     accumulates: true,
+    keyOf: pairKey,
     start(space) {
       const states = keyed.open(space, 0);
       return {

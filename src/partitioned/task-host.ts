@@ -9,6 +9,7 @@ import type { Layout } from '../sources/kafka/topic-watch.js';
 import type { Crew, Standing } from './crew.js';
 import type { Run } from './run.js';
 import { SharedRate } from './shared-rate.js';
+import { ShuffleHost } from './shuffle/shuffle-host.js';
 import { PartitionTask, type TaskSettings } from './task.js';
 
 const POLL = 50;
@@ -55,7 +56,8 @@ export class TaskHost implements Run {
     };
     const rate = new SharedRate(rateOptions, () => scheduler.now());
     this.group = new TaskGroup(job.name);
-    this.place = { job, kafka, subscription, rate, group: this.group, crew, grace: sessionTimeout, build };
+    const shuffles = new ShuffleHost(job, kafka, subscription, groupId, (error) => this.fail(error));
+    this.place = { job, kafka, subscription, rate, shuffles, group: this.group, crew, grace: sessionTimeout, build };
     this.done = this.live();
   }
 
@@ -105,6 +107,7 @@ export class TaskHost implements Run {
     clearInterval(watch);
     await Promise.all([...this.tasks.values()].map((task) => task.stop()));
     const within = Math.max(FAREWELL, this.deadline - performance.now());
+    await this.place.shuffles.close(within);
     await subscription.close(within, { keepPlace: crew.keepsPlace && !exhausted });
     this.group.end(this.failure);
     if (this.failure) throw this.failure.error;
@@ -124,7 +127,7 @@ export class TaskHost implements Run {
     if (count > (this.partitionCount ?? Infinity)) {
       this.place.job.logger.warn(
         `runPartitioned: the input has grown from ${this.partitionCount} to ${count} partitions. ` +
-          'Producers now send some keys to other tasks, and state does not move with them.',
+          'Producers now send some keys to other tasks, and state does not move with them. After a shuffleByKey, keys stay where they are.',
       );
     }
     this.partitionCount = count;

@@ -7,11 +7,14 @@ import type { TaskGroup } from './task-group.js';
 import { addSource, RunnableJob, type Job } from '../job/job.js';
 import type { JobSettings } from '../job/options.js';
 import type { AssignedPartitions } from '../sources/kafka/assigned-partitions.js';
-import { KafkaSource, type SubscriptionLink } from '../sources/kafka/kafka-source.js';
+import type { SubscriptionLink } from '../sources/kafka/kafka-source.js';
 import type { StreamSettings } from '../sources/kafka/options.js';
 import type { Subscription } from '../sources/kafka/subscription.js';
 import type { Crew } from './crew.js';
 import type { SharedRate } from './shared-rate.js';
+import { Exchange } from './shuffle/exchange.js';
+import type { ShuffleHost } from './shuffle/shuffle-host.js';
+import { TaskInput, throttled } from './task-input.js';
 
 type Stream = Observable<Batch<unknown>>;
 
@@ -21,6 +24,7 @@ export interface TaskSettings {
   readonly kafka: StreamSettings;
   readonly subscription: Subscription;
   readonly rate: SharedRate;
+  readonly shuffles: ShuffleHost;
   readonly group: TaskGroup;
   readonly crew: Crew;
   /** How long a task may take to finish its batch once its partition has to move. */
@@ -107,8 +111,10 @@ export class PartitionTask {
 
   private async runJob(): Promise<void> {
     const { place, partition } = this;
-    const job = (this.job = new RunnableJob({ ...place.job, name: `${place.job.name}/${partition}` }));
-    const outputs = [this.build(job, addSource(job, new KafkaSource(place.kafka, () => this.feed())))].flat();
+    const exchange = new Exchange(place.shuffles, partition);
+    const job = new RunnableJob({ ...place.job, name: `${place.job.name}/${partition}`, task: exchange });
+    this.job = exchange.job = job;
+    const outputs = [this.build(job, addSource(job, new TaskInput(exchange, () => this.feed(exchange))))].flat();
     place.group.add(partition, job);
     await job.run(...outputs);
   }
@@ -124,15 +130,16 @@ export class PartitionTask {
     }
   }
 
-  private feed(): SubscriptionLink {
+  private feed(exchange: Exchange): SubscriptionLink {
     const rate = this.place.rate.join();
     return {
       subscription: this.place.subscription,
-      rate,
+      rate: throttled(rate, exchange),
       start: (partitions) => (this.reading = partitions).add(this.inputs),
       close: async () => {
         this.reading = undefined;
         rate.leave();
+        exchange.host.forget(exchange.throttle);
       },
     };
   }

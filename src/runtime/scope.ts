@@ -6,6 +6,7 @@ import type { Logger } from '../common/logger.js';
 import type { StateSpace } from '../state/state-space.js';
 import type { Pool } from './pool.js';
 import type { SinkLink } from './sink-link.js';
+import type { TaskScope } from './task-scope.js';
 
 /** Records that left the stream other than through an output. */
 export type Counter = 'dropped' | 'late' | 'invalid' | 'dead' | 'throttled';
@@ -51,6 +52,8 @@ export interface JobScope extends Timeline {
   readonly scheduler: SchedulerLike;
   readonly logger: Logger;
   readonly checkpointed: boolean;
+  /** Present under `runPartitioned`. */
+  readonly task: TaskScope | undefined;
   /** Random, and kept for the life of the checkpoint. It is known from the first tick on. */
   readonly checkpointId: string | undefined;
   readonly sinkLink: SinkLink | undefined;

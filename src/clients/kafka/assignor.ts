@@ -9,6 +9,8 @@ export interface Claim {
   readonly generation: number;
   /** Its positions are in a checkpoint of its own, so it cannot share a topic. */
   readonly exclusive: boolean;
+  /** The run of the group that it has been part of. */
+  readonly run?: string | undefined;
 }
 
 export interface Share {

@@ -10,7 +10,7 @@ export const protocolName = (byNumber: boolean): string => (byNumber ? 'microbat
 export type Tagged<T> = T & { readonly request: string };
 
 /** `final` says that no partition of the whole group is on its way. A leader of an earlier release leaves it out. */
-export type SentShare = Tagged<Share> & { readonly final?: boolean };
+export type SentShare = Tagged<Share> & { readonly final?: boolean; readonly run?: string };
 
 const Subscription = struct({ version: int16, topics: array(string), userData: bytes });
 const Assignment = struct({

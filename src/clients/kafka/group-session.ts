@@ -34,6 +34,8 @@ export class GroupSession {
   readonly coordinator: Coordinator;
   memberId = '';
   generation = -1;
+  /** An id that all members share, and that lasts for as long as any of them stays in the group. */
+  run: string | undefined;
   /** From the start of a join until it has a share or is dropped, however many attempts that takes. */
   joining = false;
   private lastContact = -Infinity;
@@ -53,6 +55,7 @@ export class GroupSession {
   /** Starts again as a stranger, after the group has dropped us. */
   forget(): void {
     [this.memberId, this.generation, this.lastContact] = ['', -1, -Infinity];
+    this.run = undefined;
   }
 
   /** One round of joining. It gives nothing if another round is needed. */
@@ -61,7 +64,7 @@ export class GroupSession {
     const exclusive = !!instanceId && !byNumber;
     const subject = digestOf(claim.topics);
     const request = `${subject} ${randomUUID()}`;
-    const metadata = encodeClaim({ ...claim, generation: this.generation, exclusive, request });
+    const metadata = encodeClaim({ ...claim, generation: this.generation, run: this.run, exclusive, request });
     const protocol = { protocolType: 'consumer', protocolName: protocolName(byNumber) };
     const waiting = { held: REBALANCE_TIMEOUT, apart: true };
     this.joining = true;
@@ -85,14 +88,16 @@ export class GroupSession {
       const claims = members.map((member) => decodeClaim(member.metadata));
       const shares = assign(claims, byNumber);
       const final = !shares.some(({ pending }) => pending);
+      const run = claims.toSorted((a, b) => b.generation - a.generation).find(({ run }) => run)?.run ?? randomUUID();
       const assignments = shares.map((share, n) => ({
         memberId: members[n].memberId,
-        assignment: encodeShare({ ...share, request: claims[n].request, final }),
+        assignment: encodeShare({ ...share, request: claims[n].request, final, run }),
       }));
       const sent = performance.now();
       const synced = await this.coordinator.ask(SyncGroup, { ...this.identity, ...protocol, assignments }, waiting);
       [this.lastContact, this.joining] = [sent, false];
       const share = decodeShare(synced.assignment);
+      this.run = share?.run ?? this.run;
       if (share?.request === request) return share;
       // A process that takes its own old place is handed the old share, with no rebalance. It holds for the same topics.
       if (exclusive || !share?.request.startsWith(subject)) return undefined;

@@ -17,6 +17,7 @@ const ALL_REPLICAS = -1;
  * again keeps its sequence number, so the broker stores it once.
  *
  * @param proceed Called before each attempt. It throws to give up.
+ * @param stored Is told where each batch starts in its partition, if the broker says.
  * @returns Outside a transaction, the partitions that no longer take this producer id, by name, and why.
  */
 export async function produce(
@@ -24,6 +25,7 @@ export async function produce(
   batches: readonly EncodedBatch[],
   transactions: Transactions | undefined,
   proceed: () => void,
+  stored: (name: string, baseOffset: number) => void,
 ): Promise<Map<string, BrokerError>> {
   const refused = new Map<string, BrokerError>();
   const unsent = new Map(batches.map((batch) => [nameOf(batch), batch]));
@@ -45,10 +47,11 @@ export async function produce(
     const errors: BrokerError[] = [];
     for (const { name: topic, partitionResponses } of (await cluster.ask(leader, Produce, request, options))
       .responses) {
-      for (const { index: partition, errorCode, errorMessage } of partitionResponses) {
+      for (const { index: partition, errorCode, errorMessage, baseOffset } of partitionResponses) {
         const name = nameOf({ topic, partition });
-        const stored = errorCode === 0 || errorCode === Code.DUPLICATE_SEQUENCE_NUMBER;
-        const error = stored ? undefined : new BrokerError(errorCode, errorMessage);
+        const taken = errorCode === 0 || errorCode === Code.DUPLICATE_SEQUENCE_NUMBER;
+        if (errorCode === 0) stored(name, baseOffset);
+        const error = taken ? undefined : new BrokerError(errorCode, errorMessage);
         if (error && !transactions && hasCode(error, ...SESSION_LOST)) refused.set(name, error);
         if (error && !refused.has(name)) errors.push(error);
         else unsent.delete(name);

@@ -35,6 +35,8 @@ type Records = () => Iterable<AddressedRecord | PromiseLike<AddressedRecord>>;
 
 /** An idempotent producer that waits for all replicas. It does one `write` at a time. */
 export class Producer {
+  /** By partition name: the offset after the last record of the latest `write`. */
+  readonly ends = new Map<string, number>();
   private readonly outbox: Outbox;
   private readonly time: TransactionTime | undefined;
   private session: Transactions | { readonly epoch: Epoch } | undefined;
@@ -87,6 +89,7 @@ export class Producer {
   private async attempt(records: Records, once: Once | undefined): Promise<void> {
     const { outbox } = this;
     outbox.drain();
+    this.ends.clear();
     let begun = false;
     let receipt: Receipt | undefined;
     for (const next of records()) {
@@ -168,7 +171,9 @@ export class Producer {
         const stamp = { producerId, producerEpoch, sequence, transactional: transactions !== undefined };
         return { ...to, bytes: batch.finish(stamp, compression, codec) };
       });
-      const refused = await produce(cluster, round, transactions, () => this.proceed());
+      const counts = new Map(left.map((queue) => [nameOf(queue), queue.batches[0].count]));
+      const stored = (name: string, baseOffset: number) => this.ends.set(name, baseOffset + counts.get(name)!);
+      const refused = await produce(cluster, round, transactions, () => this.proceed(), stored);
       for (const queue of left) if (!refused.has(nameOf(queue))) queue.batches.shift();
       if (refused.size === 0) continue;
       // With no transaction to abort, what is stored stays. So only the rest goes out under a new id (KIP-360).

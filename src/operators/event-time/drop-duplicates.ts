@@ -95,6 +95,8 @@ export function dropDuplicates<T>(options: DropDuplicatesOptions<T>): BatchOpera
     operator: OPERATOR,
     name: settings.name,
     settings: () => ({ time: timestamp ? 'event' : 'batch' }),
+    // After a shuffle by user, a key such as the user and an id is right, and yet hashes to any task.
+    keyOf: given.key && ((record, task) => (task.shuffled ? undefined : key(record))),
     needsTime: timestamp ? undefined : 'for expiry',
     start(space, first, reporter) {
       const seen = new SeenKeys(space, within);

@@ -39,7 +39,11 @@ export class EventClock<T> {
     { horizon, streams = 1 }: { horizon(time: number): number; streams?: number },
   ) {
     const { lateness, maxJump, idle = Math.max(MINUTE, 10 * (first.slide ?? 0)) } = settings;
-    this.watermark = new Watermark(space.cell('watermark'), { lateness, idle, maxJump, horizon }, streams);
+    this.watermark = new Watermark(
+      space.cell('watermark'),
+      { operator: reporter.label, lateness, idle, maxJump, horizon },
+      streams,
+    );
   }
 
   /** Starts a tick, and says whether event time takes part in it. One between the slides of a window shows nothing. */
@@ -47,6 +51,7 @@ export class EventClock<T> {
     const origins = new Set<string>();
     this.ambiguous.clear();
     for (const { origin } of meta.inputs) (origins.has(origin) ? this.ambiguous : origins).add(origin);
+    this.reporter.task?.observed(this.reporter.label, meta.inputs);
     return passesTime(meta) || meta.tick === 'ending';
   }
 
@@ -74,6 +79,7 @@ export class EventClock<T> {
   advance(meta: Meta): void {
     const { highest, reporter } = this;
     this.watermark.advance(meta);
+    reporter.task?.observed(reporter.label, meta.inputs, (origin) => this.watermark.latestOf(origin));
     if (meta.time >= REAL_TIME && highest * 1000 >= REAL_TIME && highest * 1000 < 2 * meta.time) {
       reporter.warnOnce(
         'seconds',

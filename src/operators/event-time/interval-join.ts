@@ -11,6 +11,7 @@ import { MicroBatchError } from '../../common/errors.js';
 import { JoinBuffer } from '../../state/event-time/join-buffer.js';
 import { checkStream, lineUp } from '../line-up.js';
 import type { BatchOperator } from '../operator.js';
+import { pairKey } from '../own-keys.js';
 import type { RecordReader } from './event-clock.js';
 import { WATERMARK_OPTIONS, watermarkSettings, type WatermarkOptions } from './options.js';
 import { watermarked } from './watermarked.js';
@@ -74,7 +75,7 @@ export function intervalJoin<K, V, W>(
     streams: 2,
     horizon: (time) => time + reach + 1,
     earliest: (watermark) => watermark - reach,
-    start(space, clock) {
+    start(space, clock, { keys }) {
       const buffer = new JoinBuffer<K, V, W>(space, rules);
       const left = readerOf(0, timestamp, buffer.addLeft.bind(buffer));
       const right = readerOf(1, otherTimestamp, buffer.addRight.bind(buffer));
@@ -82,8 +83,8 @@ export function intervalJoin<K, V, W>(
         held: buffer,
         read(batch) {
           const [[mine, theirs]] = batch;
-          clock.readAll(mine, left);
-          clock.readAll(theirs, right);
+          clock.readAll(keys?.sample(mine, pairKey) ?? mine, left);
+          clock.readAll(keys?.sample(theirs, pairKey) ?? theirs, right);
         },
       };
     },

@@ -7,6 +7,7 @@ import type { Emit, Held } from '../../state/event-time/types.js';
 import type { StateSpace } from '../../state/state-space.js';
 import type { Reporter } from '../machine.js';
 import type { BatchOperator } from '../operator.js';
+import { pairKey } from '../own-keys.js';
 import { stateful } from '../stateful.js';
 import { EventClock } from './event-clock.js';
 import type { WatermarkSettings } from './options.js';
@@ -37,11 +38,13 @@ export function watermarked<B, T, K, R>(logic: Watermarked<B, T, K, R>): BatchOp
 export function watermarked<B, T, K, R>(logic: Watermarked<B, T, K, R>, only: 'values'): BatchOperator<B, R>;
 export function watermarked<B, T, K, R>(logic: Watermarked<B, T, K, R>, only?: 'values'): BatchOperator<B, unknown> {
   const { operator, name } = logic.watermark;
-  return stateful({
+  return stateful<B, Pair<K, R>>({
     operator,
     name,
     settings: () => logic.settings,
     accumulates: logic.accumulates,
+    keyOf: logic.streams === 2 ? undefined : pairKey,
+    mergeable: logic.accumulates,
     start(space, first, reporter) {
       const { label } = reporter;
       const horizon = (time: number): number => Math.max(logic.horizon(time), held.until ?? -Infinity);

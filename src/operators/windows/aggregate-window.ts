@@ -6,6 +6,7 @@ import { combine, toBuckets } from '../../batch/shuffle.js';
 import type { Pair, ShuffleOptions } from '../../batch/types.js';
 import { Check } from '../../common/check.js';
 import type { BatchOperator } from '../operator.js';
+import { pairKey } from '../own-keys.js';
 import { openFields } from '../saved-fields.js';
 import { reducedPanes } from './reduced-panes.js';
 import { WINDOW_OPTIONS, windowed, type WindowOptions } from './windowed.js';
@@ -27,15 +28,23 @@ export function aggregateByKeyAndWindow<K, V, F extends AggregateFields<V>>(
   const given = check.options(options, [...WINDOW_OPTIONS, 'partitions']);
   const chosen = checkShuffle(check, { partitions: given.partitions });
 
-  return windowed(check, given, (space, shape, reporter) => {
-    const rows = openFields(checked, space, reporter);
-    return reducedPanes<Pair<K, V>, K, Row, Pair<K, AggregateResult<F>>>({
-      prepare: (batch) => combine(batch.plan, rows),
-      reduce: (earlier, later) => rows.merge(rows.copy(earlier), later),
-      finish({ keys, values }, partitions) {
-        const results = { keys, values: values.map(rows.result) as AggregateResult<F>[] };
-        return { partitions: toBuckets(results, chosen ?? partitions).map((part) => Partition.of(part)), hashed: true };
-      },
-    })(space, shape);
-  });
+  return windowed(
+    check,
+    given,
+    (space, shape, reporter) => {
+      const rows = openFields(checked, space, reporter);
+      return reducedPanes<Pair<K, V>, K, Row, Pair<K, AggregateResult<F>>>({
+        prepare: (batch) => combine(batch.plan, rows),
+        reduce: (earlier, later) => rows.merge(rows.copy(earlier), later),
+        finish({ keys, values }, partitions) {
+          const results = { keys, values: values.map(rows.result) as AggregateResult<F>[] };
+          return {
+            partitions: toBuckets(results, chosen ?? partitions).map((part) => Partition.of(part)),
+            hashed: true,
+          };
+        },
+      })(space, shape);
+    },
+    pairKey,
+  );
 }

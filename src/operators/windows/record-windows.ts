@@ -6,6 +6,7 @@ import { Check } from '../../common/check.js';
 import { BatchLog, spread } from '../../state/batch-log.js';
 import type { StateSpace } from '../../state/state-space.js';
 import { perBatch, type BatchOperator } from '../operator.js';
+import { pairKey } from '../own-keys.js';
 import { WINDOW_OPTIONS, windowed, type WindowContents, type WindowOptions } from './windowed.js';
 
 function recordPanes<T>(state: StateSpace): WindowContents<T, T> {
@@ -50,7 +51,7 @@ export function groupByKeyAndWindow<K, V>(
   const given = check.options(options, [...WINDOW_OPTIONS, 'partitions']);
   const partitions = checkShuffle(check, { partitions: given.partitions });
   return pipe(
-    windowed(check, given, recordPanes<Pair<K, V>>),
+    windowed(check, given, recordPanes<Pair<K, V>>, pairKey),
     perBatch(check.owner, (batch) => batch.groupByKey({ partitions })),
   );
 }

@@ -6,6 +6,7 @@ import { combine, identity, tally, toBuckets, type Aggregates } from '../../batc
 import type { Pair, Reducer, ShuffleOptions } from '../../batch/types.js';
 import { Check } from '../../common/check.js';
 import type { BatchOperator } from '../operator.js';
+import { pairKey } from '../own-keys.js';
 import { reducedPanes } from './reduced-panes.js';
 import { WINDOW_OPTIONS, windowed, type WindowOptions } from './windowed.js';
 
@@ -58,7 +59,7 @@ export function reduceByWindow<T>(reduce: Reducer<T>, options: WindowOptions): B
  *     out:  [a:1]  [a:2 b:1]  [a:1 b:1]
  */
 export function countByValueAndWindow<T>(options: WindowOptions & ShuffleOptions): BatchOperator<T, Pair<T, number>> {
-  return keyed(new Check('countByValueAndWindow'), options, add, (batch: Batch<T>) => tally(batch.plan));
+  return keyed(new Check('countByValueAndWindow'), options, add, (batch: Batch<T>) => tally(batch.plan), identity);
 }
 
 /**
@@ -77,7 +78,7 @@ export function reduceByKeyAndWindow<K, V>(
 ): BatchOperator<Pair<K, V>, Pair<K, V>> {
   const check = new Check('reduceByKeyAndWindow');
   const prepare = (batch: Batch<Pair<K, V>>) => combine(batch.plan, { create: identity, add: reduce });
-  return keyed(check, options, check.function('reduce', reduce), prepare);
+  return keyed(check, options, check.function('reduce', reduce), prepare, pairKey);
 }
 
 function keyed<T, K, V>(
@@ -85,6 +86,7 @@ function keyed<T, K, V>(
   options: WindowOptions & ShuffleOptions,
   reduce: Reducer<V>,
   prepare: (batch: Batch<T>) => Aggregates<K, V>,
+  keyOf: (record: T) => unknown,
 ): BatchOperator<T, Pair<K, V>> {
   const given = check.options(options, [...WINDOW_OPTIONS, 'partitions']);
   const chosen = checkShuffle(check, { partitions: given.partitions });
@@ -92,5 +94,5 @@ function keyed<T, K, V>(
     partitions: toBuckets(totals, chosen ?? partitions).map((part) => Partition.of(part)),
     hashed: true,
   });
-  return windowed(check, given, reducedPanes({ prepare, reduce, finish }));
+  return windowed(check, given, reducedPanes({ prepare, reduce, finish }), keyOf);
 }

@@ -39,6 +39,7 @@ export function windowed<T, U>(
   check: Check,
   options: WindowOptions,
   makeContents: (state: StateSpace, shape: Shape, reporter: Reporter) => WindowContents<T, U>,
+  keyOf?: (record: T) => unknown,
 ): BatchOperator<T, U> {
   const operator = check.owner;
   const length = check.duration('length', options.length);
@@ -50,6 +51,8 @@ export function windowed<T, U>(
     settings: (interval) => ({ length, slide: givenSlide ?? interval }),
     needsTime: 'for results',
     accumulates: true,
+    keyOf,
+    mergeable: true,
     start(state, first, reporter) {
       checkMultiple(check, 'length', length, first);
       checkMultiple(check, 'slide', givenSlide, first);

@@ -67,6 +67,11 @@ export class Subscription {
     return this.member?.active ?? true;
   }
 
+  /** Names this run of the group. It is the same in all its processes. */
+  get run(): string | undefined {
+    return this.member?.session.run;
+  }
+
   get waitingOn(): string | undefined {
     const { trouble } = this.fetcher;
     return trouble === undefined ? this.cluster.notices.waitingOn : `Kafka (${trouble})`;

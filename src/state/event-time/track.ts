@@ -14,6 +14,8 @@ export interface Track {
   direct: boolean;
   /** The source has given records. */
   fed?: true;
+  /** It comes through a shuffle. */
+  shuffled?: true;
   /** While its records come in no order: how far it had come before. */
   held?: number;
   /** How many distinct timestamps close to each other, 0 to 2, the jump in doubt has. */

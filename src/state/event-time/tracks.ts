@@ -1,4 +1,4 @@
-import type { InputStatus, Meta } from '../../batch/meta.js';
+import { progressKey, type InputStatus, type Meta } from '../../batch/meta.js';
 import { placeAsFormatOne, placeMixed } from './mixed-origins.js';
 import { Timestamps } from './timestamps.js';
 import { follow, newTrack, settle, type Track } from './track.js';
@@ -60,9 +60,9 @@ export class Tracks {
 
   /** Moves the tracks on by the batch at hand, and returns those that were heard from. */
   follow(meta: Meta, statuses: ReadonlyMap<string, InputStatus>, ceiling: number): Set<Track> {
-    for (const [origin, { unordered }] of statuses) {
+    for (const [origin, { unordered, scattered }] of statuses) {
       const track = this.of(origin);
-      if (unordered) track.held ??= track.latest;
+      if (unordered || scattered) track.held ??= track.latest;
       else delete track.held;
     }
     for (const origin of meta.fed) this.of(origin).fed = true;
@@ -78,6 +78,29 @@ export class Tracks {
       if (typeof key === 'number') mixed.push(timestamps);
     }
     return new Set(mixed.length === 0 ? heard : [...heard, ...this.place(mixed, meta, statuses)]);
+  }
+
+  /** After a shuffle, moves each track as far as any task has seen its origin come. Returns those that moved. */
+  followOtherTasks(statuses: ReadonlyMap<string, InputStatus>, operator: string): Track[] {
+    const moved: Track[] = [];
+    for (const [origin, { sender, reached, scattered }] of statuses) {
+      if (sender === undefined) continue;
+      const track = this.of(origin);
+      const time = reached?.[progressKey(origin, operator)] ?? -Infinity;
+      track.shuffled = true;
+      if (time <= (scattered ? track.held! : track.latest)) continue;
+      track.latest = Math.max(track.latest, time);
+      if (scattered) track.held = time;
+      moved.push(track);
+    }
+    return moved;
+  }
+
+  /** After a shuffle, the newest records may all have gone to other tasks. Mixed ones must not wait for that. */
+  levelMixed(): void {
+    let highest = -Infinity;
+    for (const { shuffled, latest } of this.saved.tracks.values()) if (shuffled && latest > highest) highest = latest;
+    for (const track of this.mixed) track.latest = Math.max(track.latest, highest);
   }
 
   /** Drops the tracks of records that no longer come this way, as after a change to the program. */

@@ -6,6 +6,8 @@ import { Tracks, type SavedTracks } from './tracks.js';
 
 /** In milliseconds. */
 export interface WatermarkRules {
+  /** Whose watermark it is. */
+  readonly operator: string;
   readonly lateness: number;
   readonly idle: number;
   readonly maxJump: number;
@@ -33,6 +35,8 @@ const PATIENCE = 60_000;
 export class Watermark {
   /** Every input is idle, and the watermark has gone as far as it will without more records. */
   resting = false;
+  /** A shuffle has not heard from every task. */
+  private unheard: string | undefined;
   private readonly state: SavedWatermark;
   private readonly tracks: Tracks;
 
@@ -54,21 +58,30 @@ export class Watermark {
     return this.state.mixing ?? false;
   }
 
+  /** The highest timestamp of an origin that is believed. */
+  latestOf(origin: string): number {
+    return this.state.tracks.get(origin)?.latest ?? -Infinity;
+  }
+
   /** Where to add this batch's timestamps of one origin. */
   timestampsOf(stream: number, origin: string | undefined): Timestamps {
     return this.tracks.timestampsOf(stream, origin, this.value);
   }
 
   /** Ends a batch. One that read no source, in an outage or after the end of the input, does not move the watermark. */
-  advance(meta: Meta): void {
+  advance(given: Meta): void {
+    this.unheard = given.inputs.find(({ unheard }) => unheard)?.origin;
+    const meta = this.unheard ? { ...given, inputs: given.inputs.filter(({ unheard }) => !unheard) } : given;
     const statuses = byOrigin(meta.inputs);
     // 1. How far has each partition come?
     const active = this.tracks.follow(meta, statuses, this.ceiling(meta.time));
     if (meta.tick === 'read') {
+      for (const track of this.tracks.followOtherTasks(statuses, this.rules.operator)) active.add(track);
       // 2. Which are worth waiting for?
       this.passTime(meta, statuses, active);
       // 3. The slowest of those decides.
-      this.state.value = Math.max(this.state.value, this.reached());
+      if (this.unheard) this.resting = false;
+      else this.state.value = Math.max(this.state.value, this.reached());
       this.tracks.forgetStale(statuses);
     }
     this.tracks.endBatch();
@@ -77,9 +90,12 @@ export class Watermark {
 
   /** What keeps it from following the newest records, as the end of a sentence. */
   get obstacle(): string {
+    if (this.unheard)
+      return `${this.unheard} has not heard from every task. Check that each partition's task is running`;
     const waitedFor = [...this.state.tracks].filter(([, { quiet }]) => quiet < this.rules.idle);
     const [origin, track] = waitedFor.sort(([, a], [, b]) => (boundOf(a) < boundOf(b) ? -1 : 1))[0] ?? [];
-    if (track?.held !== undefined) return `'${origin}' has files waiting, and any of them may hold older records`;
+    if (track?.held !== undefined && !track.shuffled)
+      return `'${origin}' has files waiting, and any of them may hold older records`;
     if (track?.behind && !track.direct && this.mixing) {
       return `'${origin}' is behind, and a step before this one mixes its records with others. Put that step after this one`;
     }
@@ -99,9 +115,9 @@ export class Watermark {
     const elapsed = Math.min(state.time === undefined ? (slide ?? 0) : time - state.time, slide ?? Infinity);
     state.time = time;
     const { highest, mixed } = this.tracks;
-    const update = (track: Track, behind: boolean) => {
+    const update = (track: Track, behind: boolean, uncertain = false) => {
       const quiet = !behind && !track.behind && !active.has(track);
-      track.quiet = quiet ? track.quiet + (unread ? 0 : Math.max(0, elapsed)) : 0;
+      track.quiet = quiet ? track.quiet + (unread || uncertain ? 0 : Math.max(0, elapsed)) : 0;
       track.behind = behind;
       // A jump needs no second record if it is the partition's first record, or its last.
       const first = track.latest === -Infinity && !behind;
@@ -110,10 +126,11 @@ export class Watermark {
     };
     for (const track of mixed) update(track, false);
     for (const [origin, track] of state.tracks) {
-      const { behind = unread && track.behind, watermark } = statuses.get(origin) ?? {};
+      const { behind = unread && track.behind, watermark, uncertain } = statuses.get(origin) ?? {};
       if (watermark !== undefined) Object.assign(track, { latest: watermark, witnesses: 0 });
-      update(track, behind);
+      update(track, behind, uncertain);
     }
+    this.tracks.levelMixed();
   }
 
   private reached(): number {

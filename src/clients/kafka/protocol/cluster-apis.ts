@@ -78,6 +78,24 @@ export const Metadata = api(
   },
 );
 
+/** Version 4 is the first that leaves the replication factor to the brokers. */
+export const CreateTopics = api(
+  'CreateTopics',
+  { key: 19, versions: [4, 4], flexible: 5 },
+  {
+    topics: list({
+      name: string,
+      numPartitions: int32,
+      replicationFactor: int16,
+      assignments: list({ partitionIndex: int32, brokerIds: array(int32) }),
+      configs: list({ name: string, value: string }),
+    }),
+    timeoutMs: int32,
+    validateOnly: bool,
+  },
+  { throttleTimeMs: int32, topics: list({ name: string, errorCode: int16, errorMessage: string }) },
+);
+
 const coordinator = { nodeId: int32, host: string, port: int32 };
 
 export const FindCoordinator = api(

@@ -137,3 +137,13 @@ export const OffsetForLeaderEpoch = api(
     }),
   },
 );
+
+export const DeleteRecords = api(
+  'DeleteRecords',
+  { key: 21, versions: [0, 2], flexible: 2 },
+  { topics: list({ name: string, partitions: list({ partitionIndex: int32, offset: int64 }) }), timeoutMs: int32 },
+  {
+    throttleTimeMs: int32,
+    topics: list({ name: string, partitions: list({ partitionIndex: int32, lowWatermark: int64, errorCode: int16 }) }),
+  },
+);

@@ -1,0 +1,14 @@
+import type { Lineage } from '../batch/lineage.js';
+import type { InputStatus } from '../batch/meta.js';
+
+/** What a task of `runPartitioned` offers to its operators, beyond what any job does. */
+export interface TaskScope {
+  /** Its pipeline has a `shuffleByKey`. */
+  readonly shuffled: boolean;
+  /** Whether `partitionForKey` gives a key to this task. */
+  owns(key: unknown): boolean;
+  /** A keyed operator has met a key of another task. `partial` is its result, if a later stage can merge such results. */
+  foundStray(operator: string, key: unknown, partial: Lineage | undefined): void;
+  /** An event-time operator reads these origins, and has seen each origin come as far as `latest` says, if it is given. */
+  observed(operator: string, inputs: readonly InputStatus[], latest?: (origin: string) => number): void;
+}
