@@ -15,6 +15,7 @@ import { shuffleIn, type Shuffle, type ShuffleSettings } from './options.js';
 import { pick, type Tray } from './pick.js';
 import type { ShuffleHost } from './shuffle-host.js';
 import { ShuffleSource } from './shuffle-source.js';
+import type { ShuffleTask } from './shuffle-task.js';
 import { wrongSize } from './shuffle-topic.js';
 import { Throttle } from './throttle.js';
 
@@ -34,7 +35,7 @@ const DEFAULT_INITIAL_RATE = 5000;
  * The shuffles of one task. Each is a sink and a source of the task's one job, so that a tick sends what the stage before
  * has made, and takes what all tasks sent earlier. No tick waits for another task, so none can deadlock.
  */
-export class Exchange implements TaskScope {
+export class Exchange implements TaskScope, ShuffleTask {
   readonly progress = new EventProgress();
   /** Slows the task's input. */
   readonly throttle: Throttle;
@@ -60,14 +61,12 @@ export class Exchange implements TaskScope {
     return this.sources.map(({ shuffle }) => shuffle);
   }
 
-  /** The most records that a source gives to a batch before anything is known of the stages after it. */
   get firstLimit(): number {
     const { adaptive, initialRate, maxRatePerPartition } = this.host.kafka.rate;
     const rate = initialRate ?? maxRatePerPartition ?? DEFAULT_INITIAL_RATE;
     return adaptive ? Math.max(1, (rate * this.host.job.interval) / 1000) : Infinity;
   }
 
-  /** The tick at hand was planned before a restart. */
   get replaying(): boolean {
     const { sinkLink, tick } = this.scope!;
     return sinkLink!.replayed.at(-1)?.batchId === tick.id;
@@ -82,13 +81,11 @@ export class Exchange implements TaskScope {
     return { received, send: (batch) => this.send(source, batch, scope) };
   }
 
-  /** What this tick takes from each shuffle, by name. They are chosen together. */
   pick({ id }: BatchRef): Promise<ReadonlyMap<string, Tray>> {
     if (this.picked?.id !== id) this.picked = { id, trays: this.choose() };
     return this.picked.trays;
   }
 
-  /** Those of the sources that read these topics. */
   throttlesOf(topics: readonly string[]): Throttle[] {
     const relays = this.sources.filter(({ shuffle }) => topics.includes(shuffle.topic));
     return [...(relays.length < topics.length ? [this] : []), ...relays].map(({ throttle }) => throttle);

@@ -7,13 +7,13 @@ import type { Slice, Source, SourceContext, TickFeedback } from '../../job/sourc
 import type { StateMap } from '../../state/state-map.js';
 import type { Cell } from '../../state/state-space.js';
 import type { TaskRate } from '../shared-rate.js';
-import type { Exchange } from './exchange.js';
 import { firstUntaken, pairsIn, type Piece } from './mailbox.js';
 import { decodePairs } from './messages.js';
 import type { Shuffle } from './options.js';
 import type { Tray } from './pick.js';
 import { patienceFor, Senders } from './senders.js';
 import { ShuffleReader, type Position } from './shuffle-reader.js';
+import type { ShuffleTask } from './shuffle-task.js';
 import { wrongSize } from './shuffle-topic.js';
 import { ShuffleWriter } from './shuffle-writer.js';
 import { Throttle } from './throttle.js';
@@ -54,23 +54,23 @@ export class ShuffleSource implements Source<AnyPair, Taken> {
 
   constructor(
     readonly shuffle: Shuffle,
-    private readonly exchange: Exchange,
+    private readonly task: ShuffleTask,
   ) {
     this.name = this.defaultName = shuffle.name;
-    this.writer = new ShuffleWriter(this, exchange);
-    this.throttle = new Throttle(exchange.host.job.interval, exchange.firstLimit);
+    this.writer = new ShuffleWriter(this, task);
+    this.throttle = new Throttle(task.host.job.interval, task.firstLimit);
   }
 
   async open(context: SourceContext): Promise<void> {
-    const { shuffle, exchange } = this;
-    const { host, partition } = exchange;
+    const { shuffle, task } = this;
+    const { host, partition } = task;
     const { state, signal } = (this.context = context);
     context.waitingOn(() => host.fetcher.trouble ?? host.subscription.cluster.notices.waitingOn);
     this.position = state.cell('position');
     this.times = state.map('times');
     this.senders = new Senders(state.map('reports'), patienceFor(context.interval));
     this.savedPartitions = state.cell<number>('partitions').get();
-    const size = await host.prepare(shuffle, exchange.shuffles);
+    const size = await host.prepare(shuffle, task.shuffles);
     const wanted = this.savedPartitions ?? Math.min(size, host.tasks);
     if (size !== wanted) throw wrongSize(shuffle, size, wanted, this.savedPartitions !== undefined);
     this.partitions = size;
@@ -97,7 +97,7 @@ export class ShuffleSource implements Source<AnyPair, Taken> {
     if (!reader || this.exhausted) return undefined;
     await reader.fill(Infinity, context.interval / 4);
     reader.pull(this.starved);
-    const [budget] = this.exchange.host.subscription.active
+    const [budget] = this.task.host.subscription.active
       ? this.rate!.quotas(throttle.trim([reader.mailbox.pairs]))
       : [0];
     const lastFrom = (sender: number) => this.times.get(sender);
@@ -105,9 +105,9 @@ export class ShuffleSource implements Source<AnyPair, Taken> {
   }
 
   async take(tick: BatchRef): Promise<Slice<AnyPair, Taken>> {
-    const { exchange, reader, shuffle, context } = this;
-    const { host, partition } = exchange;
-    const tray = (await exchange.pick(tick)).get(this.name);
+    const { task, reader, shuffle, context } = this;
+    const { host, partition } = task;
+    const tray = (await task.pick(tick)).get(this.name);
     if (this.savedPartitions === undefined)
       context.state.cell('partitions').set((this.savedPartitions = this.partitions));
     if (!reader || !tray) return { ...this.sliceOf([], undefined), last: (this.exhausted = this.writer.ended) };
@@ -127,7 +127,7 @@ export class ShuffleSource implements Source<AnyPair, Taken> {
 
   async replay(log: Taken): Promise<Slice<AnyPair, Taken>> {
     const { shuffle, context } = this;
-    const { host, partition } = this.exchange;
+    const { host, partition } = this.task;
     if (!log || !this.reader) return this.sliceOf([], undefined);
     this.reader.close();
     const again = (this.reader = new ShuffleReader(host, shuffle, partition, this.position.get()!, log.position.until));
@@ -149,13 +149,13 @@ export class ShuffleSource implements Source<AnyPair, Taken> {
   async close(): Promise<void> {
     this.reader?.close();
     this.rate?.leave();
-    this.exchange.host.forget(this.throttle);
+    this.task.host.forget(this.throttle);
     await this.writer.close();
   }
 
   /** The group's offset is how the senders learn that they can go on. */
   private tellGroup(): void {
-    const { host, partition } = this.exchange;
+    const { host, partition } = this.task;
     const position = this.position.get()!;
     const passed = { topic: this.shuffle.topic, partition, offset: firstUntaken(position), topicId: position.topicId };
     if (passed.offset === this.told) return;
@@ -166,7 +166,7 @@ export class ShuffleSource implements Source<AnyPair, Taken> {
 
   /** Takes in what the pieces say, and moves the position past them. */
   private sliceOf(pieces: Piece[], log: Taken): Slice<AnyPair, Taken> {
-    const { shuffle, exchange } = this;
+    const { shuffle, task } = this;
     const before = this.position.get();
     // A replay finds them in this order, too.
     pieces.sort((a, b) => a.offset - b.offset);
@@ -178,17 +178,17 @@ export class ShuffleSource implements Source<AnyPair, Taken> {
       plan: planOf(shuffle.label, 'source', [Partition.joined(runsOf(pieces))]),
       log,
       records: this.taken,
-      offsetRanges: range ? [{ topic: shuffle.topic, partition: exchange.partition, ...range }] : [],
+      offsetRanges: range ? [{ topic: shuffle.topic, partition: task.partition, ...range }] : [],
     };
   }
 
   private hear({ sender, time, count, closing }: Piece): void {
-    const { exchange, shuffle } = this;
+    const { task, shuffle } = this;
     const { report, seen } = closing!;
-    if (exchange.shuffles.length > 1 && (count > 0 || report)) this.times.set(sender, time);
-    if (seen) exchange.progress.hear(seen);
+    if (task.shuffles.length > 1 && (count > 0 || report)) this.times.set(sender, time);
+    if (seen) task.progress.hear(seen);
     if (!report || !this.senders.hear(sender, report)) return;
-    exchange.host.subscription.cluster.notices.warn(
+    task.host.subscription.cluster.notices.warn(
       `afresh ${shuffle.name}`,
       `task ${sender} has started afresh, and ${shuffle.label} has also passed on what its earlier checkpoint sent. If it ` +
         `reads the same input again, that counts twice. To start a job afresh, delete the topic '${shuffle.topic}' with its checkpoints.`,
@@ -197,7 +197,7 @@ export class ShuffleSource implements Source<AnyPair, Taken> {
 
   private statuses(time: number, reader: ShuffleReader, pieces: readonly Piece[]): InputStatus[] {
     const { senders, shuffle } = this;
-    const { host, progress } = this.exchange;
+    const { host, progress } = this.task;
     const waiting = reader.behind || !host.subscription.active;
     const behind = waiting || reader.mailbox.pairs > 0 || senders.anyBehind(host.tasks);
     const arrival: Arrival = { after: this.readUpTo, arrivedBy: time, readUpTo: behind ? this.readUpTo : time };

@@ -12,10 +12,10 @@ import { BatchRecord } from '../../sinks/batch-record.js';
 import { Receipts, transactionalIdOf } from '../../sinks/kafka/receipts.js';
 import { encodeValue } from '../../state/codec.js';
 import { originAfter } from './event-progress.js';
-import type { Exchange } from './exchange.js';
 import type { Closing, Report } from './messages.js';
+import type { Shuffle } from './options.js';
 import { Packer } from './packer.js';
-import type { ShuffleSource } from './shuffle-source.js';
+import type { ShuffleTask } from './shuffle-task.js';
 
 /** Under the brokers' default `max.message.bytes`, with room for a header that reports many origins. */
 const MAX_BATCH_BYTES = 768 * 1024;
@@ -38,8 +38,8 @@ export class ShuffleWriter {
   private connection: { cluster: Cluster; producer: Producer; receipts: Receipts } | undefined;
 
   constructor(
-    private readonly source: ShuffleSource,
-    private readonly exchange: Exchange,
+    private readonly source: { readonly shuffle: Shuffle; readonly partitions: number; readonly exhausted: boolean },
+    private readonly task: ShuffleTask,
   ) {
     this.claim = { operator: 'shuffleByKey', name: source.shuffle.name, exactlyOnce: true };
   }
@@ -57,11 +57,11 @@ export class ShuffleWriter {
   pack(batch: Batch<Pair<unknown, unknown>>): void {
     const { meta } = batch;
     const { shuffle, partitions } = this.source;
-    const { partition } = this.exchange;
+    const { partition } = this.task;
     this.check(meta);
     for (const range of meta.offsetRanges)
       if (range.partition === partition) this.upstream.set(range.topic, range.untilOffset);
-    if (meta.tick === 'read' && passesTime(meta) && !meta.unread && !this.exchange.replaying)
+    if (meta.tick === 'read' && passesTime(meta) && !meta.unread && !this.task.replaying)
       this.standing = { inputs: meta.inputs, read: [...this.upstream] };
 
     const packer = new Packer(partitions);
@@ -81,7 +81,7 @@ export class ShuffleWriter {
    * @param news What to tell each task of its own origins.
    */
   async send(job: JobScope, siblings: readonly ShuffleWriter[], news: ReadonlyMap<number, Closing['seen']>) {
-    const { source, exchange } = this;
+    const { source, task } = this;
     const { shuffle, partitions } = source;
     const { meta, packer } = this.packed!;
     const report = this.report(meta, job);
@@ -99,7 +99,7 @@ export class ShuffleWriter {
         ...(news.has(to) && { seen: news.get(to) }),
       };
     });
-    const from = { shuffle: shuffle.id, sender: exchange.partition, time: job.tick.time };
+    const from = { shuffle: shuffle.id, sender: task.partition, time: job.tick.time };
     const envelope = { topic: shuffle.topic, headers: [], timestamp: Date.now() };
     function* records() {
       for (const [partition, closing] of closings.entries()) {
@@ -119,7 +119,7 @@ export class ShuffleWriter {
     const ends = new Map(names.flatMap((name) => (producer.ends.has(name) ? [[name, producer.ends.get(name)!]] : [])));
     for (const throttle of ends.size > 0 ? this.throttles : []) {
       throttle.sent(ends);
-      exchange.host.follow(throttle);
+      task.host.follow(throttle);
     }
   }
 
@@ -128,16 +128,16 @@ export class ShuffleWriter {
   }
 
   private get throttles() {
-    return this.exchange.throttlesOf([...this.upstream.keys()]);
+    return this.task.throttlesOf([...this.upstream.keys()]);
   }
 
   private ends({ tick }: Meta): boolean {
-    return tick === 'ending' && this.exchange.host.kafka.bounded;
+    return tick === 'ending' && this.task.host.kafka.bounded;
   }
 
   /** A replay has none: it may be of another run, and may have been sent already. The next batch reports in its place. */
   private report(meta: Meta, job: JobScope): Uint8Array | undefined {
-    const { host, progress, replaying } = this.exchange;
+    const { host, progress, replaying } = this.task;
     if (replaying || this.ended || this.source.exhausted) return undefined;
     const { standing } = this;
     const ends = this.ends(meta);
@@ -152,7 +152,7 @@ export class ShuffleWriter {
   }
 
   private forward(input: InputStatus): InputStatus {
-    return this.exchange.progress.forward(input, this.source.shuffle.name, this.exchange.partition);
+    return this.task.progress.forward(input, this.source.shuffle.name, this.task.partition);
   }
 
   private check({ holds, inputs }: Meta): void {
@@ -172,7 +172,7 @@ export class ShuffleWriter {
 
   private connect(identity: { checkpoint: string; sink: string }) {
     const { compression, prefix, timeout } = this.source.shuffle;
-    const { kafka, job } = this.exchange.host;
+    const { kafka, job } = this.task.host;
     const cluster = new Cluster(kafka.connection, { name: 'shuffleByKey', failure: 'SINK_FAILED', logger: job.logger });
     const transaction = { id: transactionalIdOf(prefix, identity), timeout };
     const producer = new Producer(cluster, { compression, maxBatchBytes: MAX_BATCH_BYTES, transaction });
