@@ -7,6 +7,7 @@ import { drive, type Coroutine } from '../runtime/eventually.js';
 import type { Mark, SinkLink } from '../runtime/sink-link.js';
 import { decodeValue, encodeValue } from '../state/codec.js';
 import { matchProgram, spell, type Program, type SavedOwner } from './compatibility.js';
+import { RUN } from './run-mark.js';
 import { marksSince } from './sink-memory.js';
 import type { AfterOutage } from './store.js';
 import type { Parts, StoredValues } from './stored-values.js';
@@ -37,7 +38,7 @@ export interface Committed {
   readonly clock: ClockPosition;
 }
 
-interface Head {
+export interface Head {
   readonly id: string;
   readonly interval: number;
   readonly committed?: Committed;
@@ -83,7 +84,7 @@ export class Checkpoint implements SinkLink {
 
   /** Fills the program's state from the store, or starts a new checkpoint if the store has nothing at all. */
   static *restore(values: StoredValues, program: Program): Coroutine<Checkpoint> {
-    if ((yield* values.keys()).length === 0) {
+    if ((yield* values.keys()).every((key) => key === RUN)) {
       const log = { parts: [0, 0], snapshotBytes: 0, changeBytes: 0, operations: 0 } as const;
       return new Checkpoint(
         values,
@@ -103,7 +104,7 @@ export class Checkpoint implements SinkLink {
       decodeState(yield* values.readParts('log', head.log.parts), kept);
       // An owner stays on record once it has been, even if it has no entries now.
       for (const { state } of kept) state.map('cells');
-      return new Checkpoint(values, head, plan, head.committed?.id ?? 0);
+      return new Checkpoint(values, { ...head, interval: program.interval }, plan, head.committed?.id ?? 0);
     } catch (error) {
       throw error instanceof MicroBatchError && error.code === 'CORRUPT_DATA'
         ? values.damaged(messageOf(error), error)

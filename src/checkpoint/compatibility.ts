@@ -35,11 +35,13 @@ export function matchProgram(
   };
   const giveUp = (name: string) => `pass discardState: ['${name}'] to createJob`;
 
+  const fits = (before: SavedOwner, now: SavedOwner) =>
+    spell(now) === spell(before) || spell(now) === spell(atInterval(before, saved.interval, interval));
+
   if (saved.interval !== interval) {
-    refuse(
-      `was made with a batch interval of ${saved.interval}ms, and the job now has ${interval}ms. ` +
-        `Go back to ${saved.interval}ms, or give the job another name to start afresh.`,
-    );
+    const problem = intervalProblem(owners, saved.interval, interval, unfinished.length > 0);
+    if (problem)
+      refuse(`was made with a batch interval of ${saved.interval}ms, and the job now has ${interval}ms. ${problem}`);
   }
   const gone = unfinished.find((name) => !endpoints.includes(name) && !discard.includes(name));
   if (gone !== undefined) {
@@ -50,7 +52,7 @@ export function matchProgram(
   }
   return saved.owners.flatMap((before) => {
     const now = owners.find(({ name }) => name === before.name);
-    if (now && spell(now) === spell(before)) return [now];
+    if (now && fits(before, now)) return [now];
     if (discard.includes(before.name) || isSinkOwner(before.name)) return [];
     return refuse(
       now
@@ -61,6 +63,34 @@ export function matchProgram(
             (hidesParts ? " If it is subscribed to late behind RxJS's share, use cache() in place of share." : ''),
     );
   });
+}
+
+/** Its length and its slide count batches. */
+const isBatchWindow = ({ operator, settings }: SavedOwner): boolean =>
+  'length' in settings && 'slide' in settings && operator !== 'eventTimeWindow';
+
+/** A window that slid with every batch has kept each batch apart, so it can go on with every batch of a new interval. */
+const atInterval = (owner: SavedOwner, before: number, now: number): SavedOwner =>
+  isBatchWindow(owner) && owner.settings.slide === before
+    ? { ...owner, settings: { ...owner.settings, slide: now } }
+    : owner;
+
+/** Why a program cannot change to this interval, with the way out. */
+function intervalProblem(owners: readonly SavedOwner[], before: number, now: number, replays: boolean) {
+  for (const { operator, name, settings } of owners.filter(isBatchWindow)) {
+    const option = ['length', 'slide'].find((each) => Number(settings[each]) % now !== 0);
+    if (option === undefined) continue;
+    return (
+      `The ${option} of ${operator} '${name}', ${settings[option]}ms, is no multiple of that. ` +
+      'Choose an interval that divides the length and the slide of every window.'
+    );
+  }
+  // Operators with no settings have no windows and no watermark.
+  const timed = replays && owners.find(({ settings }) => Object.keys(settings).length > 0);
+  return timed
+    ? `A batch is unfinished, and ${timed.operator} '${timed.name}' would replay it differently. ` +
+        `Run the job once more with ${before}ms and stop it with job.stop(). Then change the interval.`
+    : undefined;
 }
 
 export function spell({ operator, settings }: SavedOwner): string {

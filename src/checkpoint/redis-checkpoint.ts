@@ -63,7 +63,7 @@ function inHash(name: string, description: string, replicas: number, limits: Ret
   const where = `Key '${name}' on ${description}`;
   const unreadable = (format: string) =>
     format === ''
-      ? new MicroBatchError('CHECKPOINT_DAMAGED', `${where} is not a checkpoint. Delete it, or rename the job.`)
+      ? new MicroBatchError('CHECKPOINT_DAMAGED', `${where} is not a checkpoint. Delete it, or move it away.`)
       : new MicroBatchError(
           'UNSUPPORTED_VERSION',
           `${where} has format ${format}, and this release reads ${FORMAT}. Upgrade rxjs-microbatch.`,

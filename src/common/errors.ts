@@ -12,6 +12,7 @@ export type ErrorCode =
   | 'STREAMS_MISMATCH'
   | 'HISTORY_EXCEEDED'
   | 'JOB_STALLED'
+  | 'JOB_RUNNING'
   | 'CALL_TIMEOUT'
   | 'BUFFER_OVERFLOW'
   | 'LIMIT_EXCEEDED'

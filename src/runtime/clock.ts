@@ -1,7 +1,7 @@
 import type { SchedulerLike } from 'rxjs';
 import type { Timeline } from '../batch/meta.js';
 import type { Check } from '../common/check.js';
-import { MAX_TIMER } from '../common/duration.js';
+import { MAX_TIMER, roundUp } from '../common/duration.js';
 
 /** Where a clock stands after a tick. */
 export interface ClockPosition {
@@ -41,7 +41,8 @@ export class Clock implements Timeline {
   ) {
     this.lastAsked = scheduler.now();
     this.time = resumed?.time ?? this.present();
-    this.wake = resumed?.wake;
+    // The interval may have been another one.
+    this.wake = resumed?.wake === undefined ? undefined : roundUp(resumed.wake, interval);
     if (resumed) this.skipTo = this.present();
   }
 
@@ -55,7 +56,7 @@ export class Clock implements Timeline {
 
   /** How long it is until the next tick. If the wall clock was set back, ticks keep their pace and do not wait for it. */
   delay(): number {
-    const delay = this.time + this.interval - this.scheduler.now();
+    const delay = this.next - this.scheduler.now();
     return delay > 2 * this.interval ? this.interval : Math.max(0, delay);
   }
 
@@ -64,7 +65,7 @@ export class Clock implements Timeline {
     const now = this.scheduler.now();
     if (now - this.lastAsked > outageAfter(this.interval)) this.skipTo = this.present();
     this.lastAsked = now;
-    this.time = Math.max(this.time + this.interval, Math.min(this.skipTo, this.wake ?? Infinity));
+    this.time = Math.max(this.next, Math.min(this.skipTo, this.wake ?? Infinity));
     this.wake = undefined;
     return { time: this.time, missed: this.time < this.skipTo };
   }
@@ -74,6 +75,10 @@ export class Clock implements Timeline {
     this.time = time;
     this.wake = undefined;
     this.skipTo = this.present();
+  }
+
+  private get next(): number {
+    return (Math.floor(this.time / this.interval) + 1) * this.interval;
   }
 
   private present(): number {

@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { Redis } from 'ioredis';
 import { take } from 'rxjs';
 import {
+  createJob,
   foreachBatch,
   foreachPartition,
   foreachRecord,
@@ -10,7 +11,7 @@ import {
   mapWithState,
   memoryCheckpoint,
 } from 'rxjs-microbatch';
-import { runPartitioned } from 'rxjs-microbatch/kafka';
+import { kafkaStream, runPartitioned } from 'rxjs-microbatch/kafka';
 import { GroupSession } from '../../../src/clients/kafka/group-session.js';
 import { describeWith } from '../../services/jest.js';
 import { committedOffsets, createTopic, growTopic, produce, uniqueName, withAdmin } from '../../support/kafka.js';
@@ -94,6 +95,37 @@ describeWith(['kafka', 'redis'], 'runPartitioned', (services) => {
     ]);
     expect(await runOn(checkpoint)).toEqual(['0:2 0:3 1:2 1:3', expect.stringMatching(/offset 2, .* to 1, .* again/)]);
     expect(await runOn(checkpoint)).toEqual(['0:4 1:4']);
+  });
+
+  test('one job and tasks do not take over from each other without the state', async () => {
+    const topic = await topicOf(2);
+    await sendToEach(topic, 2);
+    const kafka = { brokers: services.kafka.address, topics: [topic], startingOffsets: 'earliest', until: 'end' };
+    const asOneJob = () => {
+      const job = createJob({ name, batchInterval: '50ms', checkpoint, logger: recordingLogger() });
+      const noting = mapWithState((_, n, state) => state.set(n), { name: 'counts' });
+      return job.run(
+        kafkaStream(job, kafka).pipe(
+          mapRecords(({ partition }) => [partition, 1]),
+          noting,
+        ),
+      );
+    };
+    const refusal = (message) => ({ code: 'CHECKPOINT_MISMATCH', message: expect.stringMatching(message) });
+
+    await asOneJob();
+    await expect(start([topic], { kafka }).run).rejects.toMatchObject(
+      refusal(/last ran as one job.*'counts' would be left behind.*rxjs-microbatch split.*keep its groupId/),
+    );
+    await asOneJob();
+
+    await sendToEach(topic, 2);
+    const groupId = name;
+    name = uniqueName('renamed');
+    const renamed = start([topic], { kafka: { ...kafka, groupId } });
+    await renamed.run;
+    expect(renamed.written.toSorted()).toEqual(['0:1', '1:1']);
+    await expect(asOneJob()).rejects.toMatchObject(refusal(/last ran under runPartitioned.*Keep runPartitioned/));
   });
 
   test('members share out the partitions, and state follows each as members come and go', async () => {

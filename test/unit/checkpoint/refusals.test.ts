@@ -61,7 +61,12 @@ test.each([
     /'recent' as slidingWindow\({ length: 2000, slide: 1000 }\).*length: 3000.*discardState: \['recent'\]/,
   ],
   ['another operator under the name', countByWindow({ length: '2s', name: 'recent' }), {}, /now has countByWindow/],
-  ['a changed interval', window('2s'), { batchInterval: '2s' }, /interval of 1000ms.*now has 2000ms/],
+  [
+    'an interval that a window does not fit',
+    window('2s'),
+    { batchInterval: '3s' },
+    /interval of 1000ms.*now has 3000ms.*'recent', 2000ms, is no multiple/,
+  ],
   ['state that nothing claims', identity, {}, /'recent', which nothing in the job claims.*discardState/],
 ])('%s is refused with the way out, and the checkpoint stays whole', async (_, operator, options, message) => {
   await run(window('2s'));
@@ -138,6 +143,7 @@ describe('a stored value', () => {
     await run(sums());
     const session = checkpoint.open('test');
     const original = new Map(session.keys().map((key) => [key, session.get(key)]));
+    original.delete('run');
     expect([...original.keys()].sort()).toEqual(['head', 'log/0']);
     for (const [key, value] of original) {
       for (const changed of change(value)) {
