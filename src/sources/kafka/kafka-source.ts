@@ -11,6 +11,7 @@ import { isPattern, type StreamSettings } from './options.js';
 import { type DecodedRange, type LoggedRange, RangeDecoder } from './range-decoder.js';
 import { readUntil, reportLoss } from './read-range.js';
 import type { Subscription } from './subscription.js';
+import { saveWhereabouts } from './whereabouts.js';
 
 /** Ties a source to a subscription, which it may have to itself or share with the sources of other jobs. */
 export interface SubscriptionLink {
@@ -49,6 +50,7 @@ export class KafkaSource implements Source<Message, LoggedRange[]> {
   async open(context: SourceContext): Promise<void> {
     const { settings } = this;
     this.context = context;
+    saveWhereabouts(context.state, settings);
     this.link = this.connect(context);
     const { subscription } = this.link;
     this.partitions = new AssignedPartitions(settings, subscription, context);

@@ -158,20 +158,25 @@ function topicsOf(check: Check, topics: unknown): Topics {
 }
 
 /** An end, a time, or offsets by partition name. */
-function startOf(check: Check, start: unknown, topics: Topics): 'earliest' | 'latest' | number | Map<string, number> {
+export function startOf(
+  check: Check,
+  start: unknown,
+  topics: Topics,
+  option = 'startingOffsets',
+): 'earliest' | 'latest' | number | Map<string, number> {
   if (start === 'earliest' || start === 'latest') return start;
-  if (isDate(start)) return check.integer('the time of startingOffsets', start.getTime(), { min: 0 });
+  if (isDate(start)) return check.integer(`the time of ${option}`, start.getTime(), { min: 0 });
   const wanted = "'latest', 'earliest', a Date, { timestamp } or offsets such as { clicks: { 0: 120, 1: 98 } }";
-  if (!isPlainObject(start)) check.fail('startingOffsets', start, wanted);
+  if (!isPlainObject(start)) check.fail(option, start, wanted);
   if ('timestamp' in start && !isPlainObject(start.timestamp)) {
-    return check.integer('startingOffsets.timestamp', start.timestamp, { min: 0 });
+    return check.integer(`${option}.timestamp`, start.timestamp, { min: 0 });
   }
   const offsets = new Map<string, number>();
   for (const [topic, partitions] of Object.entries(start)) {
-    if (typeof partitions !== 'object' || partitions === null) check.fail('startingOffsets', start, wanted);
-    if (!includes(topics, topic)) check.fail('a topic of startingOffsets', topic, 'one of topics');
+    if (typeof partitions !== 'object' || partitions === null) check.fail(option, start, wanted);
+    if (!includes(topics, topic)) check.fail(`a topic of ${option}`, topic, 'one of topics');
     for (const [partition, offset] of Object.entries(partitions)) {
-      offsets.set(`${topic}-${partition}`, check.integer(`startingOffsets.${topic}[${partition}]`, offset, { min: 0 }));
+      offsets.set(`${topic}-${partition}`, check.integer(`${option}.${topic}[${partition}]`, offset, { min: 0 }));
     }
   }
   return offsets;

@@ -45,6 +45,7 @@ export class Starts {
   /** The partitions that there were when this process began to read. */
   original: ReadonlySet<string> = new Set();
   private readonly began = Date.now();
+  private explained = false;
 
   constructor(
     private readonly settings: Pick<StreamSettings, 'operator' | 'start' | 'isolation' | 'topics'>,
@@ -75,6 +76,9 @@ export class Starts {
       ...committed.filter(isOurs).map(({ topic }) => topic),
     ];
     const read = new Set(readBefore.filter((topic) => layout.has(topic)));
+    if (read.size > 0 || partitionsOf(layout).some((one) => starts.has(nameOf(one)))) this.explainUnused();
+    // Later answers find the starts that this one commits.
+    this.explained = true;
     const isNew = (partition: TopicPartition) =>
       !this.original.has(nameOf(partition)) || (isPattern(settings.topics) ? read.size > 0 : read.has(partition.topic));
 
@@ -103,6 +107,17 @@ export class Starts {
     await member?.committer.flush();
     return starts;
   });
+
+  /** A time or offsets in `startingOffsets` look like a wish to go back. */
+  private explainUnused(): void {
+    const { operator, start } = this.settings;
+    if (this.explained || typeof start === 'string') return;
+    const given = typeof start === 'number' ? `the time ${new Date(start).toJSON() ?? start}` : 'a list of offsets';
+    this.topics.cluster.owner.logger.info(
+      `${operator}: startingOffsets is ${given}, but the checkpoint or the group has positions, and the job goes on from those. ` +
+        'To read from elsewhere, stop it and run `npx rxjs-microbatch rewind`. With no checkpoint, give it a new groupId.',
+    );
+  }
 
   private async choose(
     partitions: readonly TopicPartition[],

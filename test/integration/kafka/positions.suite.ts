@@ -1,4 +1,4 @@
-import { countByWindow, foreachBatch } from 'rxjs-microbatch';
+import { countByWindow, foreachBatch, memoryCheckpoint } from 'rxjs-microbatch';
 import { kafkaStream } from 'rxjs-microbatch/kafka';
 import {
   committedOffsets,
@@ -11,12 +11,27 @@ import {
   withAdmin,
 } from '../../support/kafka.js';
 import { until } from '../../support/until.js';
+import { recordingLogger } from '../../support/virtual.js';
 import { drain, failure, follow, numbers, sorted, testJob } from './jobs.js';
 
 const spread = (values: string[], partitions: number) =>
   values.map((value, n) => ({ value, partition: n % partitions }));
 
 export function positions(broker: () => string) {
+  test.each([
+    ['the group', () => undefined],
+    ['the checkpoint', memoryCheckpoint],
+  ])('a date in startingOffsets that a position in %s overrules is logged once', async (_, store) => {
+    const brokers = broker();
+    const topics = [await topicWith(brokers, numbers(3))];
+    const logger = recordingLogger();
+    const job = { name: uniqueName('job'), checkpoint: store(), logger };
+    const read = async () => (await drain({ brokers, topics, startingOffsets: new Date(0) }, job)).values();
+    const hints = () => logger.lines.filter((line) => line.includes('startingOffsets'));
+    expect([await read(), hints()]).toEqual([numbers(3), []]);
+    expect([await read(), hints()]).toEqual([[], [expect.stringMatching(/1970-01-01.*rxjs-microbatch rewind/)]]);
+  });
+
   test('a batch has one partition and one range for each Kafka partition, in order', async () => {
     const brokers = broker();
     const [a, b] = ['a', 'b'].map(uniqueName);
