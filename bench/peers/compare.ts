@@ -96,13 +96,28 @@ export async function compare(broker: string, options: Options): Promise<void> {
     prepare: async (workload) => ourProgram(options.ours(workload), options.profile),
   };
   const chosen = Object.entries({ ours, ...PEERS }).filter(([name]) => options.peers.includes(name));
-  for (const workload of options.workloads) {
-    const entries: Entry[] = chosen.map(([name, peer]) => ({ name, peer, runs: [] }));
-    for (const entry of entries) {
-      await attempt(entry, async () => (entry.program = await entry.peer.prepare(workload.name)));
-    }
-    await race(broker, workload, entries, options);
-    printFigures(workload, entries, options);
-    printTargets(workload, entries);
+  for (const workload of options.workloads) await contest(broker, workload, chosen, options);
+}
+
+/** Kafka Streams sends every record that it counts through a topic, on two threads. Here ours does the same. */
+export async function repartition(broker: string, options: Options): Promise<void> {
+  const ours: Peer = {
+    title: 'rxjs-microbatch, every record shuffled',
+    thousands: { words: [200, 800], yahoo: [1200, 4000] },
+    shufflesThroughKafka: true,
+    prepare: async (workload) =>
+      ourProgram({ ...options.ours(workload), processes: 2, shuffle: 'records' }, options.profile),
+  };
+  const chosen = Object.entries({ ours, streams: PEERS.streams }).filter(([name]) => options.peers.includes(name));
+  await contest(broker, options.workloads[0], chosen, options);
+}
+
+async function contest(broker: string, workload: Workload, peers: [string, Peer][], options: Options) {
+  const entries: Entry[] = peers.map(([name, peer]) => ({ name, peer, runs: [] }));
+  for (const entry of entries) {
+    await attempt(entry, async () => (entry.program = await entry.peer.prepare(workload.name)));
   }
+  await race(broker, workload, entries, options);
+  printFigures(workload, entries, options);
+  printTargets(workload, entries);
 }

@@ -2,15 +2,15 @@
 import { spawnSync } from 'node:child_process';
 import { cpus, totalmem } from 'node:os';
 import { startService } from '../../test/services/index.js';
-import { compare } from './compare.js';
+import { compare, repartition } from './compare.js';
 import { latency } from './latency.js';
 import { readOptions } from './options.js';
 import { buildOurs } from './peers.js';
 import { backlog, soak } from './soak.js';
 import { progress, whole } from './tables.js';
-import { checkpoint, workers } from './variants.js';
+import { checkpoint, shuffle, workers } from './variants.js';
 
-const PARTS = { compare, latency, workers, checkpoint, soak, backlog };
+const PARTS = { compare, latency, workers, shuffle, repartition, checkpoint, soak, backlog };
 
 const options = readOptions(process.argv.slice(2));
 if (process.platform !== 'linux') {

@@ -3,7 +3,7 @@ import type { Stretch } from './measure.js';
 import { OUR_SETTINGS, PEERS, type OurSettings } from './peers.js';
 import { STEP, Workload, WORKLOAD_NAMES, type WorkloadName } from './workloads.js';
 
-const USUAL_PARTS = ['compare', 'latency', 'workers', 'checkpoint'] as const;
+const USUAL_PARTS = ['compare', 'latency', 'workers', 'shuffle', 'repartition', 'checkpoint'] as const;
 const PARTS = [...USUAL_PARTS, 'soak', 'backlog'] as const;
 const CONTENDERS = ['ours', ...Object.keys(PEERS)];
 
@@ -17,7 +17,7 @@ Parts: ${PARTS.join(', ')}. Default: ${USUAL_PARTS.join(', ')}.
   --minutes N       How long the soak lasts. Default 10.
   --interval TIME   Our batch interval, where the part does not set it.
   --buffer MIB      Our maxBufferBytes, likewise.
-  --profile FOLDER  Writes CPU profiles of our runs in compare.
+  --profile FOLDER  Writes CPU profiles of our runs in compare, shuffle and repartition.
   --no-build        Uses the last run's build of the package.`;
 
 export type Options = ReturnType<typeof parse>;
@@ -67,6 +67,11 @@ function parse(args: string[]) {
     ours: (workload: WorkloadName): OurSettings => ({
       batchInterval: values.interval ?? OUR_SETTINGS[workload].batchInterval,
       bufferMiB: buffer ?? OUR_SETTINGS[workload].bufferMiB,
+    }),
+    /** With a buffer that does not limit a batch. If it did, a second process would gain just by having its own. */
+    unbound: (workload: WorkloadName): OurSettings => ({
+      batchInterval: values.interval ?? OUR_SETTINGS[workload].batchInterval,
+      bufferMiB: buffer ?? 64,
     }),
     profile: values.profile,
     build: !values['no-build'],

@@ -24,7 +24,10 @@ export interface OurSettings {
   batchInterval: string;
   bufferMiB: number;
   saved?: boolean;
-  partitioned?: boolean;
+  /** Uses `runPartitioned`, with this many. */
+  processes?: number;
+  /** What goes through `shuffleByKey`: each batch's counts, or every record that is counted. */
+  shuffle?: 'counts' | 'records';
 }
 
 const SPARK_VERSION = '4.3.0';
@@ -74,7 +77,11 @@ export async function buildOurs(): Promise<void> {
 export function ourProgram(settings: OurSettings, profileTo?: string): Program {
   const [node, file] = nodeProgram('ours.mjs', BUILD).command;
   const flags = profileTo ? ['--cpu-prof', `--cpu-prof-dir=${resolve(profileTo)}`] : [];
-  return { command: [node, ...flags, file], env: { SETTINGS: JSON.stringify(settings) } };
+  return {
+    command: [node, ...flags, file],
+    env: { SETTINGS: JSON.stringify(settings) },
+    processes: settings.processes,
+  };
 }
 
 const spark: Peer = {

@@ -9,12 +9,12 @@ import { setTimeout as pause } from 'node:timers/promises';
 import { CAMPAIGNS } from '../../examples/yahoo-benchmark/events.js';
 import { uniqueName } from '../../test/support/kafka.js';
 import type { Topic } from './topic.js';
-import { compilerSeconds, cpuSeconds, residentMiB, sum } from './usage.js';
+import { childrenOf, compilerSeconds, cpuSeconds, residentMiB, sum } from './usage.js';
 
 export interface Program {
   command: string[];
   env?: Record<string, string>;
-  /** How many copies to start. Default 1. */
+  /** How many processes it comes to have, by starting copies of itself. Default 1. */
   processes?: number;
 }
 
@@ -27,7 +27,7 @@ export interface Sample {
   sum: number;
   /** The same for the task that is furthest on, times the number of tasks. */
   leadingSum: number;
-  /** Every process has given a result. */
+  /** As many tasks as there are processes have given a result. */
   allAtWork: boolean;
 }
 
@@ -38,8 +38,9 @@ export class Run {
   readonly samples: Sample[] = [];
   readonly #folder = mkdtempSync(join(tmpdir(), 'microbatch-peer-'));
   readonly #start = performance.now();
-  readonly #children: ChildProcess[];
-  readonly #atWork = new Set<ChildProcess>();
+  readonly #child: ChildProcess;
+  readonly #processes: number;
+  #copies: number[] = [];
   readonly #tasks = new Map<string, { totals: Map<string, number>; sum: number }>();
   #errors = '';
   #failure: Error | undefined;
@@ -53,15 +54,13 @@ export class Run {
     const own = { RECORDS: String(topic.records), NAME: uniqueName('peer'), FOLDER: join(this.#folder, 'state') };
     // None of the caller's JAVA_TOOL_OPTIONS, NODE_OPTIONS or Quix Cloud settings reaches a program.
     const options = { cwd: this.#folder, env: { PATH: process.env.PATH, ...input, ...own, ...env } };
-    this.#children = Array.from({ length: processes }, () => {
-      // setpriv becomes the program, and has the kernel end it if this process dies.
-      const child = spawn('setpriv', ['--pdeathsig', 'KILL', ...command], options);
-      createInterface({ input: child.stdout }).on('line', (line) => this.#read(child, line));
-      child.stderr.on('data', (text) => (this.#errors = (this.#errors + text).slice(-3000)));
-      child.on('error', (error) => (this.#failure ??= error));
-      child.on('close', (code, signal) => (this.#failure ??= this.#error(`It exited (${code ?? signal}).`)));
-      return child;
-    });
+    // setpriv becomes the program, and has the kernel end it if this process dies.
+    const child = (this.#child = spawn('setpriv', ['--pdeathsig', 'KILL', ...command], options));
+    createInterface({ input: child.stdout }).on('line', (line) => this.#read(line));
+    child.stderr.on('data', (text) => (this.#errors = (this.#errors + text).slice(-3000)));
+    child.on('error', (error) => (this.#failure ??= error));
+    child.on('close', (code, signal) => (this.#failure ??= this.#error(`It exited (${code ?? signal}).`)));
+    this.#processes = processes;
   }
 
   get now(): number {
@@ -80,13 +79,13 @@ export class Run {
       compiler: this.#total(compilerSeconds),
       sum: sum(sums),
       leadingSum: Math.max(0, ...sums) * sums.length,
-      allAtWork: this.#atWork.size === this.#children.length,
+      allAtWork: sums.length >= this.#processes,
     };
   }
 
   cpu = (): number => this.#total(cpuSeconds);
   memory = (field: 'VmRSS' | 'VmHWM'): number => this.#total((pid) => residentMiB(pid, field));
-  signal = (signal: NodeJS.Signals): void => this.#children.forEach((child) => child.kill(signal));
+  signal = (signal: NodeJS.Signals): void => this.#pids.forEach((pid) => process.kill(pid, signal));
 
   /** Throws if a process has ended, or if no result has come for too long. */
   assertAlive(): void {
@@ -116,14 +115,18 @@ export class Run {
   }
 
   async stop(signal: NodeJS.Signals): Promise<void> {
-    const running = this.#children.filter((child) => child.pid && child.exitCode === null && !child.signalCode);
-    this.signal(signal);
-    await Promise.all(running.map((child) => once(child, 'exit')));
+    const child = this.#child;
+    if (child.pid && child.exitCode === null && !child.signalCode) {
+      // A copy that is frozen cannot notice that its parent has gone.
+      for (const pid of childrenOf(child.pid)) process.kill(pid, signal);
+      child.kill(signal);
+      await once(child, 'exit');
+    }
     rmSync(this.#folder, { recursive: true, force: true, maxRetries: 3 });
   }
 
   /** A report is a task's number, then keys and their totals. A task that has moved may repeat an earlier total. */
-  #read(child: ChildProcess, line: string) {
+  #read(line: string) {
     const time = this.now;
     if (!/^\d+ \S+ \d+( |$)/.test(line)) return void (this.#errors = `${this.#errors}${line}\n`.slice(-3000));
     const [name, ...fields] = line.split(' ');
@@ -135,7 +138,6 @@ export class Run {
       task.totals.set(fields[at], Number(fields[at + 1]));
       task.sum += more;
     }
-    this.#atWork.add(child);
     try {
       this.samples.push({ ...this.sample(), time });
     } catch {
@@ -143,7 +145,12 @@ export class Run {
     }
   }
 
-  #total = (read: (pid: number) => number) => sum(this.#children.map((child) => read(child.pid!)));
+  get #pids(): number[] {
+    if (this.#copies.length < this.#processes - 1) this.#copies = childrenOf(this.#child.pid!);
+    return [this.#child.pid!, ...this.#copies];
+  }
+
+  #total = (read: (pid: number) => number) => sum(this.#pids.map(read));
   #error = (what: string) => new Error(`${what}\n${this.#errors}`.trim());
 }
 

@@ -34,3 +34,15 @@ export function compilerSeconds(pid: number): number {
 export function residentMiB(pid: number, field: 'VmRSS' | 'VmHWM'): number {
   return Number(new RegExp(`${field}:\\s*(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1]) / 1024;
 }
+
+/** The processes that it has started and that are still there. */
+export function childrenOf(pid: number): number[] {
+  const parentOf = (other: string) => {
+    try {
+      return Number(/^PPid:\s*(\d+)/m.exec(readFileSync(`/proc/${other}/status`, 'utf8'))?.[1]);
+    } catch {
+      return undefined;
+    }
+  };
+  return readdirSync('/proc').flatMap((name) => (/^\d+$/.test(name) && parentOf(name) === pid ? [Number(name)] : []));
+}

@@ -1,40 +1,69 @@
-// Our own job in two forms, in turns: one worker against two, and with a checkpoint against without.
-import { measure, type Measurement } from './measure.js';
+// Our own job in two forms, in turns: one process against two, and with a checkpoint or a shuffle against without.
+import { measure, measureDrained, type Measurement } from './measure.js';
 import type { Options } from './options.js';
 import { ourProgram } from './peers.js';
 import type { Program } from './run.js';
 import { FIGURES, figures, medianOf, printTable, progress, rounded, summary, verdict } from './tables.js';
 import { withTopic } from './topic.js';
+import { Workload } from './workloads.js';
 
-/** Prints both forms' figures on the first chosen workload, and gives the second's over the first's. */
+/** Prints both forms' figures and gives the second's over the first's. */
 async function pair(
   broker: string,
   options: Options,
   title: string,
   thousands: [number, number],
   forms: Record<string, Program>,
+  { workload = options.workloads[0], drained = false } = {},
 ) {
-  const [workload] = options.workloads;
-  const { warmUp, records } = options.stretch(thousands);
+  const stretch = options.stretch(thousands);
   const entries = Object.entries(forms).map(([name, program]) => ({ name, program, runs: [] as Measurement[] }));
-  await withTopic(broker, workload, records, async (topic) => {
+  const takeTurns = async (turn: (program: Program) => Promise<Measurement>) => {
     for (let round = 0; round < options.rounds; round++) {
       for (const { name, program, runs } of round % 2 ? entries.toReversed() : entries) {
-        runs.push(await measure(program, topic, warmUp));
+        runs.push(await turn(program));
         progress(`${name}, round ${round + 1}. ${summary(runs.at(-1)!)}`);
       }
     }
-  });
+  };
+  if (drained) {
+    await takeTurns((program) => measureDrained(program, broker, workload, stretch));
+  } else {
+    await withTopic(broker, workload, stretch.records, (topic) =>
+      takeTurns((program) => measure(program, topic, stretch.warmUp)),
+    );
+  }
   const rows = entries.map(({ name, runs }) => [name, ...figures(runs)]);
   printTable(`${workload.title}: ${title}`, ['', ...FIGURES], rows);
   return (figure: keyof Measurement) => medianOf(entries[1].runs, figure) / medianOf(entries[0].runs, figure);
 }
 
 export async function workers(broker: string, options: Options): Promise<void> {
-  const program = ourProgram({ ...options.ours(options.workloads[0].name), partitioned: true });
-  const forms = { 'One worker': program, 'Two workers': { ...program, processes: 2 } };
-  const ratio = await pair(broker, options, 'one worker against two', [600, 2600], forms);
-  console.log(`\nTwo workers read ${rounded(ratio('perSecond'))}× the records a second of one.`);
+  const settings = options.unbound(options.workloads[0].name);
+  const forms = {
+    'One process': ourProgram({ ...settings, processes: 1 }),
+    'Two processes': ourProgram({ ...settings, processes: 2 }),
+  };
+  const title = `one process against two, with a buffer of ${settings.bufferMiB} MiB each`;
+  const gain = (await pair(broker, options, title, [1200, 6000], forms))('perSecond');
+  console.log(
+    `\nTwo processes read ${rounded(gain)}× the records a second of one. Target, 1.6×: ${verdict(gain >= 1.6)}.`,
+  );
+}
+
+/** Both forms are measured from one drained topic to the next, so that the work before the shuffle counts in full. */
+export async function shuffle(broker: string, options: Options): Promise<void> {
+  const settings = { ...options.ours('words'), processes: 1 };
+  const forms = {
+    'No shuffle': ourProgram(settings),
+    'Counts shuffled': ourProgram({ ...settings, shuffle: 'counts' }, options.profile),
+  };
+  const how = { workload: new Workload('words'), drained: true };
+  const ratio = await pair(broker, options, 'the cost of a shuffle after countByValue', [600, 2600], forms, how);
+  const kept = 100 * ratio('perCpuSecond');
+  console.log(
+    `\nWith the shuffle it keeps ${kept.toFixed(1)}% of its records a CPU-second. Target, 75%: ${verdict(kept >= 75)}.`,
+  );
 }
 
 export async function checkpoint(broker: string, options: Options): Promise<void> {

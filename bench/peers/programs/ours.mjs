@@ -1,4 +1,4 @@
-import { pipe } from 'rxjs';
+import { identity, pipe } from 'rxjs';
 import {
   countByValue,
   createJob,
@@ -9,13 +9,14 @@ import {
   join,
   mapRecords,
   mapWithState,
+  reduceByKey,
   tableStream,
 } from 'rxjs-microbatch';
-import { jsonOf, kafkaStream, runPartitioned } from 'rxjs-microbatch/kafka';
+import { jsonOf, kafkaStream, runPartitioned, shuffleByKey } from 'rxjs-microbatch/kafka';
 import { directoryCheckpoint } from 'rxjs-microbatch/node';
 import { BROKER, campaigns, FOLDER, NAME, report, TOPIC, WINDOW, WORKLOAD } from './shared.mjs';
 
-const { batchInterval, bufferMiB, saved = true, partitioned = false } = JSON.parse(process.env.SETTINGS);
+const { batchInterval, bufferMiB, saved = true, processes, shuffle } = JSON.parse(process.env.SETTINGS);
 
 function addToTotal(word, count, state) {
   const total = (state.get() ?? 0) + count;
@@ -23,11 +24,24 @@ function addToTotal(word, count, state) {
   return [word, total];
 }
 
+const byKey = () => shuffleByKey({ name: 'by-key' });
+
+const COUNT = {
+  local: () => countByValue(),
+  counts: () => pipe(countByValue(), byKey()),
+  records: () =>
+    pipe(
+      mapRecords((word) => [word, 1]),
+      byKey(),
+      reduceByKey((a, b) => a + b),
+    ),
+};
+
 const QUERIES = {
   words: () =>
     pipe(
       flatMapRecords((message) => message.value.split(' ')),
-      countByValue(),
+      COUNT[shuffle ?? 'local'](),
       mapWithState(addToTotal, { name: 'totals' }),
     ),
   yahoo: (job) =>
@@ -36,6 +50,7 @@ const QUERIES = {
       mapRecords(({ value }) => [value.ad_id, value.event_time]),
       join(tableStream(job, { load: () => campaigns })),
       mapRecords((joined) => [joined[1][1], joined[1][0]]),
+      shuffle ? byKey() : identity,
       eventTimeWindow({
         name: 'views',
         timestamp: (time) => time,
@@ -66,8 +81,9 @@ const kafka = {
   ...(!saved && { groupId: false }),
 };
 
-if (partitioned) {
-  await runPartitioned({ ...options, kafka }, (...task) => [output(...task)]);
+if (processes) {
+  // The benchmark may freeze it while more input is written.
+  await runPartitioned({ ...options, processes, kafka: { ...kafka, sessionTimeout: '5m' } }, output);
 } else {
   const job = createJob(options);
   await job.run(output(job, kafkaStream(job, kafka)));
