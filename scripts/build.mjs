@@ -1,13 +1,38 @@
 // Builds ES modules and CommonJS, each with its own declarations. Type checking is `npm run typecheck`.
-import { execFileSync } from 'node:child_process';
-import { rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
+import { dirname, join, relative } from 'node:path';
 
-const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
-const compile = (...flags) =>
-  execFileSync(process.execPath, [tsc, '-p', 'tsconfig.build.json', ...flags], { stdio: 'inherit' });
+// An import would first scan all 9 MB of it for its exports.
+const ts = createRequire(import.meta.url)('typescript');
 
+function stopAt(diagnostics) {
+  if (diagnostics.length === 0) return;
+  console.error(ts.formatDiagnostics(diagnostics, ts.createCompilerHost({})));
+  process.exit(1);
+}
+
+function write(path, text) {
+  mkdirSync(dirname(path), { recursive: true });
+  writeFileSync(path, text);
+}
+
+const { fileNames, options, errors } = ts.getParsedCommandLineOfConfigFile('tsconfig.build.json', undefined, {
+  ...ts.sys,
+  onUnRecoverableConfigFileDiagnostic: (diagnostic) => stopAt([diagnostic]),
+});
+const program = ts.createProgram(fileNames, options);
+stopAt([...errors, ...program.getOptionsDiagnostics(), ...program.getSyntacticDiagnostics()]);
 rmSync('dist', { recursive: true, force: true });
-compile();
-compile('--module', 'commonjs', '--moduleResolution', 'bundler', '--outDir', 'dist/cjs');
-writeFileSync('dist/cjs/package.json', '{ "type": "commonjs", "sideEffects": false }\n');
+
+// Declarations take most of the time, and are the same for both. CommonJS needs no types, so each file is done alone.
+const commonJs = { target: options.target, module: ts.ModuleKind.CommonJS, isolatedModules: true };
+const { diagnostics } = program.emit(undefined, (path, text, _bom, _onError, [source]) => {
+  write(path, text);
+  write(
+    join('dist/cjs', relative(options.outDir, path)),
+    path.endsWith('.d.ts') ? text : ts.transpile(source.text, commonJs, source.fileName),
+  );
+});
+stopAt(diagnostics);
+write('dist/cjs/package.json', '{ "type": "commonjs", "sideEffects": false }\n');
