@@ -1,9 +1,8 @@
 // Each contender: how it is installed and started, and how much it reads.
-import { createHash } from 'node:crypto';
-import { cpSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
+import { cached } from '../../test/services/cache.js';
 import { KAFKA_VERSION, mavenClasspath } from '../../test/services/java.js';
-import { cacheDirectory, withLock } from '../../test/services/lock.js';
 import { run } from '../../test/services/run.js';
 import type { Program } from './run.js';
 import type { WorkloadName } from './workloads.js';
@@ -36,19 +35,6 @@ const PROGRAMS = resolve('bench/peers/programs');
 const BUILD = resolve('.cache/bench-peers');
 const source = (file: string) => readFileSync(join(PROGRAMS, file), 'utf8');
 
-/** A folder in the user's cache, which `install` fills the first time that it is asked for with these pins. */
-function installed(name: string, pins: string, install: (folder: string) => Promise<unknown>) {
-  const folder = join(cacheDirectory(), `${name}-${createHash('sha256').update(pins).digest('hex').slice(0, 12)}`);
-  return withLock(name, async () => {
-    if (existsSync(join(folder, 'installed'))) return folder;
-    rmSync(folder, { recursive: true, force: true });
-    mkdirSync(folder);
-    await install(folder);
-    writeFileSync(join(folder, 'installed'), '');
-    return folder;
-  });
-}
-
 /** Puts a program where it finds its packages. */
 function nodeProgram(file: string, folder: string): Program {
   for (const name of [file, 'shared.mjs']) cpSync(join(PROGRAMS, name), join(folder, name));
@@ -58,7 +44,7 @@ function nodeProgram(file: string, folder: string): Program {
 async function javaProgram(main: string, coordinates: string[], flags: string[]): Promise<Program> {
   const jars = await mavenClasspath(coordinates);
   const files = [`${main}.java`, 'Shared.java'];
-  const classes = await installed(`peer-${main.toLowerCase()}`, jars + files.map(source).join(), (folder) =>
+  const classes = await cached(`peer-${main.toLowerCase()}`, jars + files.map(source).join(), (folder) =>
     run('javac', ['-proc:none', '-cp', jars, '-d', folder, ...files], { cwd: PROGRAMS }),
   );
   // Compiler threads that never end keep their CPU time where it can be read.
@@ -118,7 +104,7 @@ const quix: Peer = {
   shufflesThroughKafka: true,
   target: 5,
   async prepare() {
-    const folder = await installed('peer-quix', source('requirements.txt'), async (folder) => {
+    const folder = await cached('peer-quix', source('requirements.txt'), async (folder) => {
       await run('python3', ['-m', 'venv', folder]);
       const flags = ['--quiet', '--disable-pip-version-check', '-r', join(PROGRAMS, 'requirements.txt')];
       await run(join(folder, 'bin/pip'), ['install', ...flags]);
@@ -133,7 +119,7 @@ const kafkats: Peer = {
   target: 3,
   async prepare() {
     const manifest = JSON.stringify({ private: true, dependencies: KAFKATS });
-    const folder = await installed('peer-kafkats', manifest, (cwd) => {
+    const folder = await cached('peer-kafkats', manifest, (cwd) => {
       writeFileSync(join(cwd, 'package.json'), manifest);
       return run('npm', ['install', '--prefix', cwd, '--ignore-scripts', '--no-audit', '--no-fund'], { cwd });
     });

@@ -1,7 +1,7 @@
-import { createHash } from 'node:crypto';
-import { existsSync, mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { cacheDirectory, withLock } from './lock.js';
+import { cached } from './cache.js';
+import { withLock } from './lock.js';
 import { run, type RunOptions } from './run.js';
 
 export const KAFKA_VERSION = '4.4.0';
@@ -29,24 +29,13 @@ function pom(coordinates: string[]) {
 
 /** A classpath of the `group:artifact:version` jars and all that they need, fetched by Maven the first time. */
 export async function mavenClasspath(coordinates: string[]): Promise<string> {
-  const digest = createHash('sha256').update(coordinates.join()).digest('hex').slice(0, 12);
-  const jars = join(cacheDirectory(), `${coordinates[0].split(':')[1]}-${digest}`);
-  if (!existsSync(jars)) {
-    await withLock('maven', async () => {
-      if (existsSync(jars)) return;
-      const draft = `${jars}.${process.pid}.draft`;
-      mkdirSync(draft, { recursive: true });
-      try {
-        writeFileSync(join(draft, 'pom.xml'), pom(coordinates));
-        const goal = 'org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy-dependencies';
-        const settings = ['-DoutputDirectory=jars', '-DincludeScope=runtime', '-Dmdep.prependGroupId=true'];
-        await run('mvn', ['--batch-mode', '--quiet', goal, ...settings], { cwd: draft });
-        renameSync(join(draft, 'jars'), jars);
-      } finally {
-        rmSync(draft, { recursive: true, force: true });
-      }
-    });
-  }
+  const jars = await cached(coordinates[0].split(':')[1], coordinates.join(), (cwd) => {
+    writeFileSync(join(cwd, 'pom.xml'), pom(coordinates));
+    const goal = 'org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy-dependencies';
+    const settings = ['-DoutputDirectory=.', '-DincludeScope=runtime', '-Dmdep.prependGroupId=true'];
+    // Two Mavens must not write to their own repository at once.
+    return withLock('maven', () => run('mvn', ['--batch-mode', '--quiet', goal, ...settings], { cwd }));
+  });
   return join(jars, '*');
 }
 

@@ -1,6 +1,6 @@
-import { linkSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { linkSync, mkdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { randomUUID } from 'node:crypto';
-import { homedir } from 'node:os';
+import { homedir, uptime } from 'node:os';
 import { join } from 'node:path';
 import { until } from '../support/until.js';
 
@@ -36,7 +36,9 @@ function claim(path: string) {
 
 function isAbandoned(path: string) {
   try {
-    return !isAlive(Number(readFileSync(path, 'utf8')));
+    // After a power cut it may be empty, or name a process that has since been given the same id.
+    const pid = Number(readFileSync(path, 'utf8'));
+    return !pid || !isAlive(pid) || statSync(path).mtimeMs < Date.now() - uptime() * 1000;
   } catch {
     return false;
   }

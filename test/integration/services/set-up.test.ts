@@ -1,7 +1,8 @@
 import { spawnSync } from 'node:child_process';
-import { writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { readdirSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
 import { setTimeout as pause } from 'node:timers/promises';
+import { cached } from '../../services/cache.js';
 import { startService } from '../../services/index.js';
 import { describeWithTools } from '../../services/jest.js';
 import { cacheDirectory, withLock } from '../../services/lock.js';
@@ -21,9 +22,14 @@ test("the environment names the user's own server, which is never restarted", as
   await expect(service.restart()).rejects.toThrow('{ own: true }');
 });
 
-test('a lock has one holder at a time, and is taken over from a dead process', async () => {
+test.each([
+  ['a dead process', () => String(spawnSync('true').pid), new Date()],
+  ['a process that lost power before its id was on disk', () => '', new Date()],
+  ['a process of an earlier boot, whose id is in use again', () => String(process.pid), new Date(0)],
+])('a lock has one holder at a time, and is taken over from %s', async (_, holder, time) => {
   process.env.XDG_CACHE_HOME = tempDirectory();
-  writeFileSync(join(cacheDirectory(), 'test.lock'), String(spawnSync('true').pid));
+  writeFileSync(join(cacheDirectory(), 'test.lock'), holder());
+  utimesSync(join(cacheDirectory(), 'test.lock'), time, time);
   const steps = [];
   const hold = () =>
     withLock('test', async () => {
@@ -33,6 +39,43 @@ test('a lock has one holder at a time, and is taken over from a dead process', a
     });
   await Promise.all([hold(), hold()]);
   expect(steps).toEqual(['in', 'out', 'in', 'out']);
+});
+
+describe('a download', () => {
+  beforeEach(() => void (process.env.XDG_CACHE_HOME = tempDirectory()));
+  const download = (fill) => cached('jars', '1.0', fill);
+  const writing = (name) => jest.fn(async (draft) => writeFileSync(join(draft, name), ''));
+
+  test('is made once for two who ask at once', async () => {
+    const fill = writing('whole');
+    const folders = await Promise.all([download(fill), download(fill)]);
+    expect([fill.mock.calls.length, ...folders.map((folder) => readdirSync(folder))]).toEqual([
+      1,
+      ['whole'],
+      ['whole'],
+    ]);
+  });
+
+  test('leaves nothing if it fails', async () => {
+    const fill = (draft) => writing('half')(draft).then(() => Promise.reject(new Error('cut')));
+    await expect(download(fill)).rejects.toThrow('cut');
+    expect(readdirSync(cacheDirectory())).toEqual([]);
+  });
+
+  test('is not mixed with one that has lost its lock and goes on writing', async () => {
+    let second;
+    const first = await download(async (draft) => {
+      await writing('first half')(draft);
+      rmSync(join(cacheDirectory(), 'jars.lock'));
+      second = await download(writing('whole'));
+      await writing('second half')(draft);
+    });
+    expect([first, readdirSync(second), readdirSync(cacheDirectory())]).toEqual([
+      second,
+      ['whole'],
+      [basename(second)],
+    ]);
+  });
 });
 
 test('a tool that is there does not wait for the install of another', async () => {
