@@ -16,6 +16,7 @@ export type { ShuffleByKeyOptions } from './partitioned/shuffle/options.js';
 export { shuffleByKey } from './partitioned/shuffle/shuffle-by-key.js';
 export { kafkaSink, type KafkaSinkOptions } from './sinks/kafka/kafka-sink.js';
 export type { KafkaBytes, KafkaEncoder, KafkaOutgoingMessage } from './sinks/kafka/outgoing.js';
+export { avroOf, type AvroOptions } from './sources/kafka/avro-of.js';
 export type { KafkaDeadLetterTarget } from './sources/kafka/dead-letters.js';
 export { jsonOf } from './sources/kafka/json-of.js';
 export { kafkaStream } from './sources/kafka/kafka-stream.js';

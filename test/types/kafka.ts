@@ -1,7 +1,8 @@
 // Compiled by test/unit/kafka/types.test.ts, and never run.
 import type { Observable } from 'rxjs';
+import { z } from 'zod';
 import { type Batch, type BatchProgress, type Job, mapRecords, type Pair } from 'rxjs-microbatch';
-import { jsonOf, type KafkaMessage, kafkaStream, kafkaTable, runPartitioned } from 'rxjs-microbatch/kafka';
+import { avroOf, jsonOf, type KafkaMessage, kafkaStream, kafkaTable, runPartitioned } from 'rxjs-microbatch/kafka';
 
 type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
 declare function records<Expected>(): <T>(
@@ -23,6 +24,13 @@ const waiting = kafkaStream(job, {
 records<KafkaMessage<boolean, Buffer>>()(waiting);
 const exact = kafkaStream(job, { ...input, key: 'json', value: jsonOf<{ id: bigint }>({ bigIntegers: 'bigint' }) });
 records<KafkaMessage<unknown, { id: bigint }>>()(exact);
+const schema = z.object({ id: z.string().transform(Number), note: z.string().optional() });
+const checked = kafkaStream(job, {
+  ...input,
+  value: jsonOf({ schema }),
+  key: avroOf<{ id: string }>({ registry: '' }),
+});
+records<KafkaMessage<{ id: string }, { id: number; note?: string | undefined }>>()(checked);
 const table = kafkaTable(job, { brokers: input.brokers, topic: 'users', value: (bytes) => bytes.length });
 records<Pair<string, number>>()(table);
 

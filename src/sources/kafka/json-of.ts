@@ -2,10 +2,12 @@ import { parseJson } from '../../clients/formats/big-integers.js';
 import { Check } from '../../common/check.js';
 import { isPlainObject } from '../../common/kinds.js';
 import type { JsonOf } from './message.js';
+import { isStandardSchema, validate, type StandardSchema } from './standard-schema.js';
 
 export interface JsonSettings {
   readonly only?: ReadonlySet<string> | undefined;
   readonly bigInteger?: ((digits: string) => unknown) | undefined;
+  readonly schema?: StandardSchema<unknown> | undefined;
 }
 
 const BIG_INTEGERS = { bigint: BigInt, string: String, number: Number };
@@ -20,7 +22,7 @@ export function pick(value: unknown, only: ReadonlySet<string>): unknown {
 
 /**
  * The `'json'` decoder with a type: `value: jsonOf<Order>()`. The messages are not checked against that type; to check
- * them, use a function.
+ * them, give a `schema`.
  */
 export function jsonOf<T>(): JsonOf<T>;
 /** The same, building only the top-level `fields` of each object, which is quicker. `T` should have no others. */
@@ -30,21 +32,38 @@ export function jsonOf<T>(options: {
   fields?: readonly (keyof T & string)[];
   bigIntegers: 'bigint' | 'string' | 'number';
 }): (bytes: Buffer) => T;
-export function jsonOf(options?: { fields?: readonly string[]; bigIntegers?: keyof typeof BIG_INTEGERS }): unknown {
+/**
+ * The same, checked by a Standard Schema such as zod's, which also gives the type. The value is what the schema makes of
+ * the message. One that fails is a dead letter, with the reason.
+ */
+export function jsonOf<T>(options: {
+  schema: StandardSchema<T>;
+  fields?: readonly string[];
+  bigIntegers?: 'bigint' | 'string' | 'number';
+}): (bytes: Buffer) => T | Promise<T>;
+export function jsonOf(options?: {
+  fields?: readonly string[];
+  bigIntegers?: keyof typeof BIG_INTEGERS;
+  schema?: StandardSchema<unknown>;
+}): unknown {
   if (options === undefined) return 'json';
   const check = new Check('jsonOf');
-  const { fields, bigIntegers } = check.options(options, ['fields', 'bigIntegers']);
+  const { fields, bigIntegers, schema } = check.options(options, ['fields', 'bigIntegers', 'schema']);
+  if ('schema' in options && !isStandardSchema(schema))
+    check.fail('schema', schema, 'a Standard Schema, such as one from zod 3.24 or later');
   const named = Array.isArray(fields) && fields.every((name) => typeof name === 'string');
-  if (!named && (fields !== undefined || bigIntegers === undefined)) check.fail('fields', fields, 'an array of names');
+  if (!named && (fields !== undefined || (bigIntegers ?? schema) === undefined))
+    check.fail('fields', fields, 'an array of names');
   const only = fields && new Set(fields);
   const bigInteger =
     bigIntegers === undefined
       ? undefined
       : BIG_INTEGERS[check.oneOf('bigIntegers', bigIntegers, ['bigint', 'string', 'number'])];
   const decoder = (bytes: Buffer) => {
-    const value = parseJson(bytes.toString(), bigInteger ?? Number);
-    return only ? pick(value, only) : value;
+    const whole = parseJson(bytes.toString(), bigInteger ?? Number);
+    const value = only ? pick(whole, only) : whole;
+    return schema ? validate(schema, value) : value;
   };
-  settingsOf.set(decoder, { only, bigInteger });
+  settingsOf.set(decoder, { only, bigInteger, schema });
   return decoder;
 }

@@ -55,7 +55,7 @@ export class KafkaSource implements Source<Message, LoggedRange[]> {
     const { subscription } = this.link;
     this.partitions = new AssignedPartitions(settings, subscription, context);
     this.deadLetters = new DeadLetters(settings.deadLetter, settings.connection, subscription.cluster.owner, context);
-    this.decoder = new RangeDecoder(settings, this.deadLetters, subscription.cluster.notices);
+    this.decoder = new RangeDecoder(settings, this.deadLetters, subscription.cluster.notices, context.signal);
     this.rate = this.link.rate ?? new RateControl({ ...settings.rate, interval: context.interval });
     context.waitingOn(() => this.deadLetters.cluster.notices.waitingOn ?? subscription.waitingOn);
 

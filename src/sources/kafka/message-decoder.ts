@@ -1,10 +1,11 @@
 import { isUtf8 } from 'node:buffer';
+import { RegistryFailure, type Reading } from '../../clients/avro/wire-format.js';
 import type { Notices } from '../../clients/kafka/notices.js';
 import type { RecordCursor } from '../../clients/kafka/record-cursor.js';
 import { cursorOf, type RecordSpan } from '../../clients/kafka/record-span.js';
 import { MicroBatchError, messageOf } from '../../common/errors.js';
-import { isPromiseLike, tagOf } from '../../common/kinds.js';
-import { type FieldReader, fieldReader } from './field-readers.js';
+import { isPromiseLike } from '../../common/kinds.js';
+import { type FieldReader, fieldReader, mayWait } from './field-readers.js';
 import type { KafkaDeadLetter, KafkaDecoder, KafkaMessage, KafkaPosition } from './message.js';
 
 export type Message = KafkaMessage<unknown, unknown, unknown>;
@@ -20,24 +21,31 @@ export interface DecoderSettings {
 
 /** Few enough that the messages of a chunk are garbage before the young generation fills. */
 const CHUNK = 256;
+const REGISTRY_WARNINGS = 30_000;
 const NO_HEADERS = { string: Object.freeze({}), raw: Object.freeze([]) };
 
 const rawHeaders = (cursor: RecordCursor) => cursor.headers((start, length) => cursor.copy(start, length));
 
 /** Turns fetched records into messages. */
 export class MessageDecoder {
-  /** A decoder is `async`, so `chunks` cannot be used. */
+  /** A decoder may wait, so `chunks` cannot be used. */
   readonly waits: boolean;
   private readonly readKey: FieldReader;
   private readonly readValue: FieldReader;
 
   constructor(
     private readonly settings: DecoderSettings,
-    private readonly notices: Pick<Notices, 'warn'>,
+    private readonly notices: Pick<Notices, 'warn' | 'waitFor'>,
+    signal: AbortSignal,
   ) {
-    this.readKey = fieldReader(settings.key, this.rounded('key'));
-    this.readValue = fieldReader(settings.value, this.rounded('value'));
-    this.waits = [settings.key, settings.value].some((decoder) => tagOf(decoder) === 'AsyncFunction');
+    const reading: Reading = {
+      signal,
+      warn: (message) => notices.warn('registry', message, REGISTRY_WARNINGS),
+      waitFor: (describe) => notices.waitFor(describe),
+    };
+    this.readKey = fieldReader(settings.key, this.rounded('key'), reading);
+    this.readValue = fieldReader(settings.value, this.rounded('value'), reading);
+    this.waits = [settings.key, settings.value].some(mayWait);
   }
 
   /** Decodes as it is read, and throws at a message that cannot be decoded. */
@@ -161,10 +169,12 @@ export class MessageDecoder {
     if (!isPromiseLike(message.key) && !isPromiseLike(message.value)) return message;
     const original = undecoded(cursor);
     const settled = (part: 'key' | 'value') =>
-      Promise.resolve(message[part]).catch((error: unknown) => Promise.reject(this.failure(part, message, error)));
+      Promise.resolve(message[part]).catch((error: unknown) => {
+        throw error instanceof RegistryFailure ? error : this.failure(part, message, error);
+      });
     return Promise.all([settled('key'), settled('value')]).then(
       ([key, value]) => ({ ...message, key, value }),
-      (error: MicroBatchError) => ({ ...original, error }),
+      (error: MicroBatchError) => (error instanceof RegistryFailure ? Promise.reject(error) : { ...original, error }),
     );
   }
 

@@ -31,8 +31,9 @@ export class RangeDecoder {
     settings: StreamSettings,
     private readonly deadLetters: DeadLetters,
     notices: Notices,
+    signal: AbortSignal,
   ) {
-    this.decoder = new MessageDecoder(settings, notices);
+    this.decoder = new MessageDecoder(settings, notices, signal);
     this.eager = this.decoder.waits || settings.deadLetter !== undefined;
   }
 

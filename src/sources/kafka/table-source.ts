@@ -49,7 +49,7 @@ export class TableSource implements Source<Row, undefined> {
     const reading = { ...settings, start: 'earliest', bounded: false } as const;
     this.subscription = new Subscription(reading, { logger, interval, group: undefined, listener });
     const { cluster } = this.subscription;
-    this.decoder = new MessageDecoder({ ...settings, headers: 'raw', needsKey: true }, cluster.notices);
+    this.decoder = new MessageDecoder({ ...settings, headers: 'raw', needsKey: true }, cluster.notices, context.signal);
     this.deadLetters = new DeadLetters(settings.deadLetter, settings.connection, cluster.owner, context);
     context.waitingOn(() => this.deadLetters.cluster.notices.waitingOn ?? this.subscription.waitingOn);
     await this.deadLetters.open();

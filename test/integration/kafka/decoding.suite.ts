@@ -1,5 +1,8 @@
 import { setTimeout as pause } from 'node:timers/promises';
+import { memoryCheckpoint } from 'rxjs-microbatch';
+import { avroOf } from 'rxjs-microbatch/kafka';
 import { committedOffsets, createTopic, readTopic, topicWith, uniqueName } from '../../support/kafka.js';
+import { framed, startRegistry } from '../../support/registry.js';
 import { drain, failure, numbers } from './jobs.js';
 
 export function decoding(broker: () => string) {
@@ -64,5 +67,25 @@ export function decoding(broker: () => string) {
   test('an async decoder that rejects is a failure to decode', async () => {
     const value = async (bytes) => JSON.parse(String(bytes));
     await expect(drain(options({ value }))).rejects.toMatchObject(failure('DECODE_FAILED', 'offset 1'));
+  });
+
+  test('avroOf waits for its registry in a replay too, and puts aside only what is not Avro', async () => {
+    const registry = await startRegistry();
+    const id = registry.register('int');
+    const avro = await topicWith(broker(), [{ value: framed(id, [2]) }, 'text', { value: framed(id, [4]) }]);
+    const [letters, job] = [[], { name: uniqueName('job'), checkpoint: memoryCheckpoint() }];
+    function read(each?) {
+      registry.outage = (response) => ((registry.outage = undefined), response.writeHead(503).end());
+      const value = avroOf({ registry: registry.url });
+      const deadLetter = ({ offset }) => letters.push(offset);
+      return drain(options({ topics: [avro], groupId: false, value, deadLetter }), { ...job, each });
+    }
+    try {
+      await expect(read(() => JSON.parse('crash'))).rejects.toThrow('crash');
+      const { values, warnings } = await read();
+      expect([values(), letters, warnings]).toEqual([[1, 2], [1], [expect.stringContaining('status 503')]]);
+    } finally {
+      registry.stop();
+    }
   });
 }

@@ -30,10 +30,11 @@ export async function readerOf(bytes: Buffer, { offset = 0, end = 2 ** 53, stopA
   return reader;
 }
 
-export const decoderOf = (settings = {}, warn = jest.fn()) =>
+export const decoderOf = (settings = {}, warn = jest.fn(), signal = new AbortController().signal) =>
   new MessageDecoder(
     { operator: 'kafkaStream', key: 'buffer', value: 'buffer', headers: 'raw', ...settings },
-    { warn },
+    { warn, waitFor: () => () => {} },
+    signal,
   );
 
 export const decodeAll = (reader, settings?) => [...decoderOf(settings).chunks(reader.take())].flat();
