@@ -1,7 +1,8 @@
 // Reads what was written with one schema as a value of another, by Avro's rules of schema resolution.
 //
-// It is our own because a bad message must become a dead letter: avsc runs out of memory on six bytes that claim to be
-// a long array. Its records are also class instances, which a checkpoint cannot hold.
+// It is our own because a bad message must become a dead letter. avsc 5.7.9 ends the process for want of memory on the
+// bytes fe ff ff ff 0f 02 as an array of ints, and turns a string that is not UTF-8 into U+FFFD without a word. Its
+// records are also class instances, which a checkpoint cannot hold.
 import type { Input } from './input.js';
 import type { Type, TypeOf } from './schema.js';
 import { decimalOf, defaultOf, type BigInteger } from './values.js';
