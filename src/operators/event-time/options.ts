@@ -22,6 +22,7 @@ export interface WatermarkOptions<T> extends StateOptions {
   /**
    * A timestamp that is more than this ahead of its partition moves the watermark only once later records bear it out.
    * Default: `lateness` plus a minute, or plus twice the length of the window, gap or interval if that is longer.
+   * Calendar windows keep to the minute.
    */
   maxJump?: Duration;
   /** Gets each record that is left out because it came too late. It is not waited for. Default: one warning. */

@@ -35,7 +35,7 @@ export interface Layout {
   readonly grid: WindowGrid;
   /** The same grid, if a record can be in several of its windows. */
   readonly overlapping?: Grid;
-  /** About how long a window is. */
+  /** Widens the default `maxJump`. It is 0 for the calendar, or one record with tomorrow's date would close today. */
   readonly span: number;
   /** What the saved state depends on. */
   readonly settings: Readonly<Record<string, string | number>>;
@@ -80,7 +80,7 @@ function byCalendar(check: Check, given: LayoutOptions): Layout {
   const periods = calendar === 'day' ? days() : calendar === 'week' ? weeks(WEEKDAYS.indexOf(weekStart)) : months();
   return {
     grid: new CalendarGrid(periods, checkZone(check, timeZone), offset),
-    span: periods.meanLength,
+    span: 0,
     settings: { calendar, timeZone, offset, ...(calendar === 'week' && { weekStart }) },
   };
 }
@@ -95,9 +95,13 @@ function checkOffset(check: Check, offset: Duration = 0): number {
 }
 
 function checkZone(check: Check, name: string): TimeZone {
+  const wanted = "an IANA name, such as 'America/New_York', 'Asia/Kolkata' or 'UTC'";
+  // Intl takes some of these, and not as they are meant: its 'BST' is in Bangladesh, and its 'EST' has no summer time.
+  if (/^(?!UTC|GMT)[A-Z]{3}$/i.test(name))
+    check.fail('timeZone', name, `${wanted}, and not an abbreviation, which several zones may share`);
   try {
     return new TimeZone(name);
   } catch {
-    check.fail('timeZone', name, "an IANA name, such as 'America/New_York', 'Asia/Kolkata' or 'UTC'");
+    check.fail('timeZone', name, wanted);
   }
 }

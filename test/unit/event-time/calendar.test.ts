@@ -29,6 +29,7 @@ test.each([
   ['the day after it', { timeZone: 'Pacific/Apia' }, '2011-12-31T00:00+14:00', '2012-01-01T00:00+14:00'],
   ['an offset in seconds', { timeZone: 'Africa/Monrovia' }, '1971-06-01T00:44:30Z', '1971-06-02T00:44:30Z'],
   ['UTC, by default', {}, '1969-12-31T00:00Z', '1970-01-01T00:00Z'],
+  ['GMT', { timeZone: 'GMT' }, '2024-06-01T00:00Z', '2024-06-02T00:00Z'],
   ['a day from 04:00', { timeZone: 'Europe/Berlin', offset: '4h' }, '2024-03-30T04:00+01:00', '2024-03-31T04:00+02:00'],
   ['a day from a skipped 02:30', { timeZone: 'Europe/Berlin', offset: '150m' }, '2024-03-31T03:00+02:00', '2024-04-01T02:30+02:00'],
   ['a day from 17:00', { timeZone: 'America/Chicago', offset: '-7h' }, '2024-11-02T17:00-05:00', '2024-11-03T17:00-06:00'],
@@ -103,6 +104,31 @@ describe('in a job', () => {
     expect(late).toBe(1);
   });
 
+  test.each([
+    ['day', 13 * HOUR],
+    ['week', 8 * DAY],
+    ['month', 31 * DAY],
+  ])('one record from a clock that is ahead does not close the %s', async (calendar, ahead) => {
+    const noon = midnight + 12 * HOUR;
+    const ticks = [[noon], [noon + 1000, noon + ahead], [noon + 2000], [noon + 3000]];
+    const script = ticks.map((times) => ({ p: keyed('a', ...times) }));
+    const { output, late } = await runJob(
+      (job) => scripted(job, script).pipe(eventTimeWindow({ ...newYork, calendar })),
+      { startAt: noon },
+    );
+    const counts = Object.values(output).flatMap((windows) => windows.map(([, { value }]) => value.n));
+    expect([counts, late]).toEqual([[4, 1], 0]);
+  });
+
+  test('a day with few records closes on time', async () => {
+    const script = [{ p: keyed('a', midnight - HOUR) }, { p: keyed('a', midnight + 1000) }];
+    const { output } = await runJob((job) => scripted(job, script, { endless: true }).pipe(eventTimeWindow(newYork)), {
+      startAt: midnight,
+      ticks: 63,
+    });
+    expect(Object.values(output)).toEqual([[['a', { ...sunday, value: { n: 1 } }]]]);
+  });
+
   test("emit: 'update' shows the day so far", async () => {
     const { output } = await runJob((job) =>
       scripted(job, script).pipe(eventTimeWindow({ ...newYork, emit: 'update' })),
@@ -138,6 +164,7 @@ test.each([['-8h'], [-8 * HOUR], ['16h'], ['-32h']])(
 test.each([
   [{ calendar: 'year' }, "calendar is 'year'. Use 'day' or 'week' or 'month'"],
   [{ calendar: 'day', timeZone: 'New York' }, "timeZone is 'New York'. Use an IANA name"],
+  ...['BST', 'AST', 'est'].map((timeZone) => [{ calendar: 'day', timeZone }, 'and not an abbreviation']),
   [{ calendar: 'day', length: '1d' }, 'Leave out length or calendar'],
   [{ calendar: 'week', slide: '1d' }, 'Leave out slide or calendar'],
   [{ calendar: 'day', weekStart: 'sunday' }, "weekStart is about calendar: 'week'"],
