@@ -1,5 +1,6 @@
 // The fields that choose among values: by their size, or by their time.
 import { describe } from '../../common/describe.js';
+import { MicroBatchError } from '../../common/errors.js';
 import { isDate } from '../../common/kinds.js';
 import { notAPromise } from '../records.js';
 import { unfit, type Summary } from './aggregator.js';
@@ -21,9 +22,13 @@ function kindOf(value: unknown): string {
 function comparable(picked: unknown, other: Comparable | null): Comparable {
   if (typeof picked === 'number' && typeof other === 'number' && !Number.isNaN(picked)) return picked;
   const kind = kindOf(picked);
-  if (other !== null && kind !== kindOf(other))
-    throw unfit(picked, `${kindOf(other)}, to compare with ${describe(other)}`);
-  return picked as Comparable;
+  if (other === null || kind === kindOf(other)) return picked as Comparable;
+  throw new MicroBatchError(
+    'INVALID_RECORD',
+    `The function gave ${describe(picked)}, which is ${kind}, after ${describe(other)}, which is ${kindOf(other)}. ` +
+      'Return values of one kind, or null to pass over a record. If a checkpoint already holds one of the wrong kind, ' +
+      'also rename the field, which starts it afresh.',
+  );
 }
 
 export const MIN: Summary<Comparable | null> = {

@@ -114,6 +114,23 @@ test("a job that a NaN has stopped gives the right total once it follows the err
 });
 
 test.each([
+  ['the odd value is new', [5, '12', 7], 'high', 12],
+  ['the odd value has been saved', ['12', 5, 7], 'renamed', 7],
+])("a job that a string among numbers has stopped goes on by the error's advice, if %s", async (_, all, name, high) => {
+  const checkpoint = memoryCheckpoint();
+  const script = all.map((n) => ({ p: behind([['a', { time: 1, n }]]) }));
+  const run = (fields) => {
+    const window = eventTimeWindow({ ...timed, length: 10, aggregate: { n: agg.count(), ...fields } });
+    return runJob((job) => scripted(job, script).pipe(window), { checkpoint });
+  };
+  await expect(run({ high: agg.max(({ n }) => n) })).rejects.toThrow(
+    /Return values of one kind.* rename the field, which starts it afresh/,
+  );
+  const { output } = await run({ [name]: agg.max(({ n }) => Number(n)) });
+  expect(Object.values(output)).toEqual([[['a', { start: 0, end: 10, value: { n: 3, [name]: high } }]]]);
+});
+
+test.each([
   [{ ...timed, create: () => 1 }, 'aggregate takes the place of create'],
   [{ ...timed, merge: () => 1 }, 'aggregate takes the place of merge'],
   [{ timestamp: timed.timestamp }, 'Pass aggregate, such as { n: agg.count() }, or create and add'],
