@@ -6,7 +6,7 @@ export interface KeyContext<S, U> {
   readonly state: Omit<KeyState<S>, 'timingOut'>;
   /** With `timestamp`, the event time of this record or timer. Without, the batch's time. */
   readonly time: number;
-  /** Adds a record to the batch that comes out. */
+  /** Adds a record to the batch that comes out. Plain data is copied, so it may hold the state. */
   emit(output: U): void;
   /** Has `onTimer` called for this key at `time`, in milliseconds since the epoch. A key has one timer for each time. */
   setTimer(time: number): void;

@@ -1,3 +1,4 @@
+import { copyData } from '../../batch/detach.js';
 import { keyId } from '../../batch/keys.js';
 import { notAPromise } from '../../batch/records.js';
 import { describe } from '../../common/describe.js';
@@ -49,7 +50,8 @@ export class KeyProcessor<K, V, S, U> {
         set: (state) => (this.keyFor('state.set'), void this.use(state)),
         remove: () => (this.keyFor('state.remove'), void this.use(undefined)),
       },
-      emit: (output) => this.output(this.keyFor('emit'), output),
+      // The output may hold part of the state, which later calls change in place.
+      emit: (output) => this.output(this.keyFor('emit'), typeof output === 'object' ? copyData(output) : output),
       setTimer: (time) => this.setTimer(this.keyFor('setTimer'), time),
       clearTimer: (time) => this.clearTimer(this.keyFor('clearTimer'), time),
     };

@@ -174,6 +174,18 @@ test.each([[{}], [timed]])("it starts from `initial`, and emits into the key's p
   );
 });
 
+test.each([[{}], [timed]])('what was emitted stays as it was when the state changes in place: %j', (time) => {
+  function onRecord(key, n, { state, emit }) {
+    const cart = state.get() ?? { items: [] };
+    cart.items.push(n);
+    emit([key, cart.items]);
+    if (cart.items.length === 2) cart.items.length = 0;
+    state.set(cart);
+  }
+  const output = run([keyed('a', 1, 2, 3), keyed('a', 4)], processByKey({ ...time, onRecord })).flat();
+  expect(output).toEqual(keyed('a', [1], [1, 2], [3], [3, 4]));
+});
+
 test('a checkpoint that went by one kind of time is refused for the other', async () => {
   const checkpoint = mb.memoryCheckpoint();
   const start = (options) => runJob((job) => job.stream(keyed('a', 1)).pipe(silence(5, options)), { checkpoint });
