@@ -1,7 +1,7 @@
 // Quantiles from a count of each value, rounded to seven significant bits. Rounding moves a value by 1/128 of itself at
 // most, keeps the order, and leaves 64 bins for each doubling, however many values there are. The bins are a stored format.
 //
-// It is our own because the state has to be plain data between any two records, and the libraries keep theirs in classes.
+// docs/architecture.md says why no library does this for us.
 import { unfit, type Summary } from './aggregator.js';
 
 type Histogram = [min: number, max: number, counts: Map<number, number>];

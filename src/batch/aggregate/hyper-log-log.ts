@@ -1,7 +1,7 @@
 // A HyperLogLog sketch. Each value's hash chooses a register, which keeps the longest run of leading zeros that it has
 // seen. The hash and the layout are stored formats: under another hash, a value would be counted again after a restart.
 //
-// It is our own because the state has to be plain data between any two records, and the libraries keep theirs in classes.
+// docs/architecture.md says why no library does this for us.
 import { spellKey } from '../keys.js';
 import type { Summary } from './aggregator.js';
 
