@@ -116,6 +116,20 @@ test('the main entry point and /testing bundle for a browser', async () => {
   expect(new Set(stdout.match(/^\/\/ node_modules\/[^/]+/gm))).toEqual(new Set([`// node_modules/${name}`]));
 });
 
+test('the browser bundle of a word count leaves out what it does not use', async () => {
+  writeFileSync(
+    join(project, 'words.mjs'),
+    `import { countByValue, createJob, flatMapRecords, print } from '${name}';
+    const job = createJob({ batchInterval: '1s' });
+    job.run(job.stream(['to be']).pipe(flatMapRecords((line) => line.split(' ')), countByValue(), print()));`,
+  );
+  const { stdout } = await succeed(project, tool('esbuild'), 'words.mjs', '--bundle', '--external:rxjs');
+  const modules = [...stdout.matchAll(/\/\/ node_modules\/.*\/dist\/esm\/(.*)/g)].map(([, path]) => path);
+  expect(modules).toContain('job/job.js');
+  const unused = /^(sources|lookups|partitioned|clients)\/|\/(aggregate|event-time|process|windows)\//;
+  expect(modules.filter((path) => unused.test(path))).toEqual([]);
+});
+
 test('its declarations compile in a strict project, and infer as the source does', async () => {
   const withoutPeers = ENTRIES.filter((entry) => !/mysql|postgres/.test(entry)).map((entry) => `import '${entry}';`);
   for (const file of ['chains.mts', 'chains.cts'])
