@@ -46,6 +46,10 @@ export function checkFields<V>(check: Check, option: string, fields: AggregateFi
 const isAggregator = (value: unknown): value is Aggregator<never, unknown> =>
   isPlainObject(value) && typeof value.pick === 'function' && typeof value.kind === 'string';
 
+/** Whether the results for parts of a key's values give the result for all of them. Two means or distinct counts do not. */
+export const resultsMerge = (fields: readonly Field<never>[]): boolean =>
+  fields.every(({ kind }) => ['count', 'sum', 'min', 'max', 'top'].includes(kind));
+
 /** @param timestamp Gives a value's event time, where there is one. */
 export function combinerOf<V>(
   fields: readonly Field<V>[],

@@ -1,6 +1,6 @@
 // What eventTimeWindow and sessionWindow share.
 import type { AggregateFields } from '../../batch/aggregate/aggregator.js';
-import { checkFields } from '../../batch/aggregate/fields.js';
+import { checkFields, resultsMerge } from '../../batch/aggregate/fields.js';
 import type { Batch } from '../../batch/batch.js';
 import { checkShuffle } from '../../batch/options.js';
 import { asPair } from '../../batch/records.js';
@@ -53,7 +53,7 @@ export const KEYED_WINDOW_OPTIONS = [
 ] as const;
 
 interface Kind<K, V, A> extends Pick<Watermarked<never, never, K, A>, 'settings' | 'horizon' | 'earliest'> {
-  /** The length or the gap. */
+  /** The length or the gap, for the default `maxJump`. */
   readonly span: number;
   /** Checks `create`, `add` and what goes with them. It is not called if there is `aggregate`. */
   byHand(): Folding<V, A>;
@@ -88,6 +88,7 @@ export function keyedWindows<K, V, A>(
     ...kind,
     settings: fields ? { ...kind.settings, aggregate: 'fields' } : kind.settings,
     accumulates: true,
+    mergeable: !fields || resultsMerge(fields),
     watermark: watermarkSettings(check, options, kind.span),
     partitions: checkShuffle(check, { partitions: options.partitions }),
     start(space, clock, reporter) {

@@ -20,6 +20,8 @@ export interface Watermarked<B, T, K, R> {
   readonly partitions: number | undefined;
   /** It folds records into totals. */
   readonly accumulates?: boolean;
+  /** The results that several tasks have for one key can be merged. */
+  readonly mergeable?: boolean;
   /** How many streams it reads. Default 1. */
   readonly streams?: number;
   /** The watermark at which it has let go of every record up to this time. */
@@ -44,7 +46,7 @@ export function watermarked<B, T, K, R>(logic: Watermarked<B, T, K, R>, only?: '
     settings: () => logic.settings,
     accumulates: logic.accumulates,
     keyOf: logic.streams === 2 ? undefined : pairKey,
-    mergeable: logic.accumulates,
+    mergeable: logic.mergeable,
     start(space, first, reporter) {
       const { label } = reporter;
       const horizon = (time: number): number => Math.max(logic.horizon(time), held.until ?? -Infinity);

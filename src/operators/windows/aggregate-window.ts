@@ -1,5 +1,5 @@
 import type { AggregateFields, AggregateResult } from '../../batch/aggregate/aggregator.js';
-import { checkFields, type Row } from '../../batch/aggregate/fields.js';
+import { checkFields, resultsMerge, type Row } from '../../batch/aggregate/fields.js';
 import { checkShuffle } from '../../batch/options.js';
 import { Partition } from '../../batch/partition.js';
 import { combine, toBuckets } from '../../batch/shuffle.js';
@@ -46,5 +46,6 @@ export function aggregateByKeyAndWindow<K, V, F extends AggregateFields<V>>(
       })(space, shape);
     },
     pairKey,
+    resultsMerge(checked),
   );
 }

@@ -40,6 +40,7 @@ export function windowed<T, U>(
   options: WindowOptions,
   makeContents: (state: StateSpace, shape: Shape, reporter: Reporter) => WindowContents<T, U>,
   keyOf?: (record: T) => unknown,
+  mergeable = true,
 ): BatchOperator<T, U> {
   const operator = check.owner;
   const length = check.duration('length', options.length);
@@ -52,7 +53,7 @@ export function windowed<T, U>(
     needsTime: 'for results',
     accumulates: true,
     keyOf,
-    mergeable: true,
+    mergeable,
     start(state, first, reporter) {
       checkMultiple(check, 'length', length, first);
       checkMultiple(check, 'slide', givenSlide, first);
