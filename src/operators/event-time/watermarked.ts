@@ -40,7 +40,7 @@ export function watermarked<B, T, K, R>(logic: Watermarked<B, T, K, R>): BatchOp
 export function watermarked<B, T, K, R>(logic: Watermarked<B, T, K, R>, only: 'values'): BatchOperator<B, R>;
 export function watermarked<B, T, K, R>(logic: Watermarked<B, T, K, R>, only?: 'values'): BatchOperator<B, unknown> {
   const { operator, name } = logic.watermark;
-  return stateful<B, Pair<K, R>>({
+  return stateful<B, unknown>({
     operator,
     name,
     settings: () => logic.settings,
