@@ -1,6 +1,14 @@
 // Fields against the same aggregate written by hand, and calendar windows against fixed ones.
 import { from } from 'rxjs';
-import { agg, aggregateByKey, combineByKey, eventTimeWindow, keyBy, mapValues } from 'rxjs-microbatch';
+import {
+  agg,
+  aggregateByKey,
+  aggregateByKeyAndWindow,
+  combineByKey,
+  eventTimeWindow,
+  keyBy,
+  mapValues,
+} from 'rxjs-microbatch';
 import type { Batch, BatchOperator, Pair, Windowed } from 'rxjs-microbatch';
 import { batchesOf, collectSync } from 'rxjs-microbatch/testing';
 import { race, seededRandom, target } from './harness.js';
@@ -120,6 +128,24 @@ const buyers = await race(
   OPTIONS,
 );
 target('fields over by hand', buyers.aggregate / buyers['create and add'], { atMost: 1.3 });
+
+// A batch costs by its own records, however much the window holds already.
+const ids = Array.from({ length: 400 }, (_, b) =>
+  Array.from({ length: 500 }, (_, n): Pair<number, number> => [0, b * 500 + n]),
+);
+const distinctOver = (length: number) => ({
+  run: () =>
+    collectSync(
+      batchesOf(ids).pipe(aggregateByKeyAndWindow({ ids: agg.distinct((id) => id) }, { length, slide: length })),
+    ),
+  result: (batches: Pair<number, { ids: number }>[][]) => batches.flat().reduce((sum, [, { ids }]) => sum + ids, 0),
+});
+const lengths = await race(
+  'Distinct ids in tumbling windows of batch time',
+  { '10 batches': distinctOver(10_000), '400 batches': distinctOver(400_000) },
+  OPTIONS,
+);
+target('long over short', lengths['400 batches'] / lengths['10 batches'], { atMost: 4 });
 
 for (const disorder of [0, 48 * HOUR]) {
   const orders = ordersOf(100, disorder);

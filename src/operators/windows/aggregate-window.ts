@@ -36,6 +36,7 @@ export function aggregateByKeyAndWindow<K, V, F extends AggregateFields<V>>(
       return reducedPanes<Pair<K, V>, K, Row, Pair<K, AggregateResult<F>>>({
         prepare: (batch) => combine(batch.plan, rows),
         reduce: (earlier, later) => rows.merge(rows.copy(earlier), later),
+        extend: rows.merge,
         finish({ keys, values }, partitions) {
           const results = { keys, values: values.map(rows.result) as AggregateResult<F>[] };
           return {

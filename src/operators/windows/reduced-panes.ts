@@ -10,6 +10,8 @@ export interface Reduction<T, K, V, U> {
   /** One value for each key of a batch. */
   prepare(batch: Batch<T>): Aggregates<K, V>;
   reduce: Reducer<V>;
+  /** The same for a total that nothing else holds, and so may be changed. Default: `reduce`. */
+  extend?: Reducer<V>;
   finish(totals: Aggregates<K, V>, partitions: number): ReturnType<WindowContents<T, U>['show']>;
 }
 
@@ -19,7 +21,7 @@ const gcd = (a: number, b: number): number => (b === 0 ? a : gcd(b, a % b));
  * Panes that keep one value for each key. Batches that always enter and leave windows together share a pane, so a
  * tumbling window of an hour keeps one value for each key, and not one for each batch.
  */
-export function reducedPanes<T, K, V, U>({ prepare, reduce, finish }: Reduction<T, K, V, U>) {
+export function reducedPanes<T, K, V, U>({ prepare, reduce, extend = reduce, finish }: Reduction<T, K, V, U>) {
   return (state: StateSpace, { length, slide }: Shape): WindowContents<T, U> => {
     const width = gcd(length, slide);
     const closed = new SlidingReduction<K, V>(state, reduce);
@@ -52,7 +54,7 @@ export function reducedPanes<T, K, V, U>({ prepare, reduce, finish }: Reduction<
         pane.keys.forEach((key, i) => {
           const entry = open.entry(key);
           if (!entry) return void open.set(key, pane.values[i]);
-          entry.value = reduce(entry.value, pane.values[i]);
+          entry.value = extend(entry.value, pane.values[i]);
           open.touch(entry);
         });
         return true;
