@@ -154,9 +154,15 @@ for (const disorder of [0, 48 * HOUR]) {
     `Days in New York, ${disorder === 0 ? 'in order' : 'up to two days out of order'}`,
     {
       fixed: over(orders, eventTimeWindow({ ...counting, length: '1d', offset: '5h' })),
+      // Calendar windows have this maxJump by default. Where a batch spans more, the watermark does more for a record.
+      'fixed, same maxJump': over(
+        orders,
+        eventTimeWindow({ ...counting, length: '1d', offset: '5h', maxJump: disorder + 60_000 }),
+      ),
       calendar: over(orders, eventTimeWindow({ ...counting, calendar: 'day', timeZone: 'America/New_York' })),
     },
     OPTIONS,
   );
+  target('calendar over fixed, same maxJump', times.calendar / times['fixed, same maxJump'], { atMost: 1.2 });
   target('calendar over fixed', times.calendar / times.fixed, { atMost: 1.2 });
 }
