@@ -13,6 +13,13 @@ export default {
   maxWorkers: 2,
   projects: [
     { ...shared, displayName: 'unit', testMatch: ['<rootDir>/test/unit/**/*.test.ts'] },
+    // The tests of stateful operators in jobs run again with their state on disk.
+    {
+      ...shared,
+      displayName: 'disk',
+      testMatch: ['<rootDir>/test/unit/**/*.test.ts'],
+      setupFilesAfterEnv: ['<rootDir>/test/support/on-disk.ts'],
+    },
     { ...shared, displayName: 'integration', testMatch: ['<rootDir>/test/integration/**/*.test.ts'] },
     ...(process.env.SPARK_VECTORS
       ? [{ ...shared, displayName: 'spark', testMatch: ['<rootDir>/test/spark/*.ts'] }]

@@ -44,7 +44,7 @@ export {
   union,
 } from './operators/two-streams.js';
 
-export type { StateOptions } from './operators/stateful.js';
+export type { StateOptions } from './operators/state-options.js';
 export type { WindowOptions } from './operators/windows/windowed.js';
 export { groupByKeyAndWindow, slidingWindow } from './operators/windows/record-windows.js';
 export {
@@ -96,6 +96,8 @@ export { pollSource } from './sources/poll/poll-source.js';
 export type { PollContext, PollOptions, PollResult, PollSourceOptions } from './sources/poll/options.js';
 export type { ConnectorOptions } from './lookups/connector-calls.js';
 export { memoryCheckpoint } from './checkpoint/memory.js';
+export type { StateBackend } from './checkpoint/state-home.js';
+export type { StateReader } from './job/state-reads.js';
 export type { CheckpointStore } from './checkpoint/store.js';
 
 export type { Windowed } from './state/event-time/types.js';

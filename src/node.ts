@@ -1,8 +1,9 @@
 /**
- * Sockets, files, connection pools and checkpoints on disk.
+ * Sockets, files, connection pools and checkpoints and state on disk.
  * @module rxjs-microbatch/node
  */
 export { directoryCheckpoint } from './checkpoint/directory.js';
+export { diskState, type DiskStateOptions } from './checkpoint/disk/disk-state.js';
 export { createPool, type PoolLimits, type PoolOptions } from './clients/pool.js';
 export type { TextOptions } from './clients/text/line-splitter.js';
 export type { ReconnectOptions, SocketOptions } from './sources/socket/options.js';

@@ -6,12 +6,15 @@ import type { ClockPosition } from '../runtime/clock.js';
 import { drive, type Coroutine } from '../runtime/eventually.js';
 import type { Mark, SinkLink } from '../runtime/sink-link.js';
 import { decodeValue, encodeValue } from '../state/codec.js';
-import { matchProgram, spell, type Program, type SavedOwner } from './compatibility.js';
+import { matchProgram, type Program } from './compatibility.js';
+import { EMPTY_LOG } from './log-extent.js';
+import { isSinkOwner, type Owner } from './owner.js';
 import { RUN } from './run-mark.js';
 import { marksSince } from './sink-memory.js';
+import type { StateHome } from './state-home.js';
+import { StateLog, type SavedState } from './state-log.js';
 import type { AfterOutage } from './store.js';
-import type { Parts, StoredValues } from './stored-values.js';
-import { decodeState, encodeState, isSinkOwner, type Owner } from './state-log.js';
+import type { StoredValues } from './stored-values.js';
 
 /** All that it takes to run a tick again. */
 export interface LoggedPlan {
@@ -38,30 +41,16 @@ export interface Committed {
   readonly clock: ClockPosition;
 }
 
-export interface Head {
+export interface Head extends SavedState {
   readonly id: string;
   readonly interval: number;
   readonly committed?: Committed;
-  readonly owners: readonly SavedOwner[];
   /** How many parts the unfinished plan has; 0 if there is none. */
   readonly planParts: number;
-  readonly log: LogExtent;
   /** Version 2: the latest batches that were replayed. */
   readonly replayed?: readonly Mark[];
 }
 
-/** The log is a snapshot of all state, and then the changes of each commit since. */
-interface LogExtent {
-  readonly parts: Parts;
-  readonly snapshotBytes: number;
-  readonly changeBytes: number;
-  readonly operations: number;
-}
-
-/** What a part costs a store besides its bytes. Counting it bounds the number of parts. */
-const PART_COST = 1024;
-const MIN_LOG_BYTES = 256 * 1024;
-const MIN_OPERATIONS = 10_000;
 /** Each crash adds one, and a sink's next write makes them needless. */
 const MAX_REPLAYED = 64;
 
@@ -72,6 +61,7 @@ export class Checkpoint implements SinkLink {
 
   private constructor(
     private readonly values: StoredValues,
+    private readonly state: StateLog,
     private head: Head,
     /** The plan that was logged and not committed before the restart. */
     readonly unfinished: LoggedPlan | undefined,
@@ -83,14 +73,12 @@ export class Checkpoint implements SinkLink {
   }
 
   /** Fills the program's state from the store, or starts a new checkpoint if the store has nothing at all. */
-  static *restore(values: StoredValues, program: Program): Coroutine<Checkpoint> {
-    if ((yield* values.keys()).every((key) => key === RUN)) {
-      const log = { parts: [0, 0], snapshotBytes: 0, changeBytes: 0, operations: 0 } as const;
-      return new Checkpoint(
-        values,
-        { id: randomId(), interval: program.interval, owners: [], planParts: 0, log },
-        undefined,
-      );
+  static *restore(values: StoredValues, program: Program, home: StateHome): Coroutine<Checkpoint> {
+    const state = new StateLog(values, home);
+    if (!(yield* values.has('head')) && (yield* values.keys()).every((key) => key === RUN)) {
+      const head = { id: randomId(), interval: program.interval, owners: [], planParts: 0, log: EMPTY_LOG };
+      yield* state.load(head, []);
+      return new Checkpoint(values, state, head, undefined);
     }
     try {
       const head = decodeValue(yield* values.read('head')) as Head;
@@ -101,10 +89,17 @@ export class Checkpoint implements SinkLink {
       const endpoints = plan ? [...plan.slices.map(({ source }) => source), ...plan.sinks] : [];
       if (program.assemble) yield* program.assemble(head.owners, endpoints);
       const kept = matchProgram(values.title, head, endpoints, program);
-      decodeState(yield* values.readParts('log', head.log.parts), kept);
+      yield* state.load(head, kept);
+      const migrated = yield* state.migrate(head, kept);
+      if (migrated) {
+        values.put('head', encodeValue({ ...head, ...migrated }));
+        yield* values.flush();
+        yield* state.load(migrated, kept);
+      }
       // An owner stays on record once it has been, even if it has no entries now.
-      for (const { state } of kept) state.map('cells');
-      return new Checkpoint(values, { ...head, interval: program.interval }, plan, head.committed?.id ?? 0);
+      for (const owner of kept) owner.state.map('cells');
+      const resumed = { ...head, ...migrated, interval: program.interval };
+      return new Checkpoint(values, state, resumed, plan, head.committed?.id ?? 0);
     } catch (error) {
       throw error instanceof MicroBatchError && error.code === 'CORRUPT_DATA'
         ? values.damaged(messageOf(error), error)
@@ -144,13 +139,14 @@ export class Checkpoint implements SinkLink {
     const checks = [...this.confirmations.values()];
     this.confirmations.clear();
     this.values.deleteParts('plan', [0, this.head.planParts]);
-    const changes = { committed, planParts: 0, replayed: this.replayed, ...this.putState(owners) };
-    yield* this.write(changes, () => Promise.all(checks.map((check) => check())));
+    const changes = { committed, planParts: 0, replayed: this.replayed };
+    const afterOutage = () => Promise.all(checks.map((check) => check()));
+    yield* this.state.save(this.head, owners, (state) => this.write({ ...changes, ...state }, afterOutage));
   }
 
   /** Saves the state between two ticks: where new sources start. */
   *save(owners: readonly Owner[]): Coroutine<void> {
-    yield* this.write(this.putState(owners));
+    yield* this.state.save(this.head, owners, (state) => this.write(state));
   }
 
   private *write(changes: Partial<Head>, afterOutage?: AfterOutage): Coroutine<void> {
@@ -159,41 +155,6 @@ export class Checkpoint implements SinkLink {
     yield* this.values.flush(afterOutage);
   }
 
-  private putState(claimed: readonly Owner[]): Pick<Head, 'owners' | 'log'> {
-    const owners = claimed.filter(({ state }) => state.maps.size > 0);
-    const before = this.head.log;
-    const whole = before.snapshotBytes === 0 || this.hasLostOwner(owners) || this.isMostlyStale(owners);
-
-    const { bytes, operations } = encodeState(owners, whole);
-    const [from, next] = before.parts;
-    const to = this.values.putParts('log', next, bytes);
-    if (whole) this.values.deleteParts('log', before.parts);
-    return {
-      owners: owners.map(({ name, operator, settings }) => ({ name, operator, settings })),
-      log: whole
-        ? { parts: [next, to], snapshotBytes: bytes.length, changeBytes: 0, operations }
-        : {
-            parts: [from, to],
-            snapshotBytes: before.snapshotBytes,
-            changeBytes: before.changeBytes + bytes.length + (to - next) * PART_COST,
-            operations: before.operations + operations,
-          },
-    };
-  }
-
-  /** The log has entries of state that was given up, which whatever takes its name must not find. */
-  private hasLostOwner(owners: readonly Owner[]): boolean {
-    return this.head.owners.some((old) => !owners.some((now) => now.name === old.name && spell(now) === spell(old)));
-  }
-
-  /** A new snapshot is due when changes have outgrown the last one, or when most of its keys have gone. */
-  private isMostlyStale(owners: readonly Owner[]): boolean {
-    const { snapshotBytes, changeBytes, operations } = this.head.log;
-    const entries = owners.reduce((sum, { state }) => sum + state.size, 0);
-    return (
-      changeBytes > Math.max(2 * snapshotBytes, MIN_LOG_BYTES) || operations > Math.max(8 * entries, MIN_OPERATIONS)
-    );
-  }
 }
 
 function encodePlan(plan: LoggedPlan): Uint8Array {

@@ -1,8 +1,6 @@
 import { MicroBatchError } from '../common/errors.js';
 import type { Coroutine } from '../runtime/eventually.js';
-import { isSinkOwner, type Owner } from './state-log.js';
-
-export type SavedOwner = Omit<Owner, 'state'>;
+import { isSinkOwner, versionOf, type Owner, type SavedOwner } from './owner.js';
 
 /** What a program asks of a checkpoint. */
 export interface Program {
@@ -52,7 +50,17 @@ export function matchProgram(
   }
   return saved.owners.flatMap((before) => {
     const now = owners.find(({ name }) => name === before.name);
-    if (now && fits(before, now)) return [now];
+    if (now && fits(before, now)) {
+      const [from, to] = [versionOf(before), versionOf(now)];
+      if (from === to || (from < to && now.migrate)) return [now];
+      if (from < to && discard.includes(before.name)) return [];
+      refuse(
+        `holds version ${from} of ${before.operator} '${before.name}', and the job now has version ${to}. ` +
+          (from < to
+            ? `Give it migrate: (state, from) => … to change what was saved, or ${giveUp(before.name)} to start that state afresh.`
+            : `A version cannot go back. Run the program that has version: ${from}, or restore a backup from before it.`),
+      );
+    }
     if (discard.includes(before.name) || isSinkOwner(before.name)) return [];
     return refuse(
       now

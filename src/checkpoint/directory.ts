@@ -29,7 +29,7 @@ export function directoryCheckpoint(path: string): CheckpointStore {
 }
 
 /** Safe on any file system, case-insensitive ones included. */
-function folderOf(job: string): string {
+export function folderOf(job: string): string {
   return job.replace(/[^a-z0-9_-]/gu, (character) => Buffer.from(character).toString('hex').replace(/../g, '%$&'));
 }
 

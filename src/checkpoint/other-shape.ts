@@ -2,9 +2,8 @@
 // program that went from one to the other would keep its offsets and lose its state.
 import { MicroBatchError } from '../common/errors.js';
 import type { Coroutine } from '../runtime/eventually.js';
-import type { SavedOwner } from './compatibility.js';
 import { lastTimeOf, peek, type Glimpse } from './glimpse.js';
-import { isSinkOwner } from './state-log.js';
+import { isSinkOwner, type SavedOwner } from './owner.js';
 import type { StoreReader } from './store.js';
 
 export const JOB_SOURCE = 'kafkaStream';

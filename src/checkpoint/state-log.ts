@@ -1,93 +1,109 @@
-// State is saved as a log of changes, so a commit costs the same however many keys there are. A tree on disk would
-// rewrite a page for each changed key. This is a stored format: operations may be added, never changed.
-import { describe } from '../common/describe.js';
-import { messageOf, MicroBatchError } from '../common/errors.js';
-import type { Entry, StateMap } from '../state/state-map.js';
-import type { StateSpace } from '../state/state-space.js';
-import { ValueReader } from '../state/value-reader.js';
-import { ValueWriter } from '../state/value-writer.js';
+import { randomId } from '../common/random-id.js';
+import { wait, type Coroutine } from '../runtime/eventually.js';
+import { isGrouped, isTimed } from '../state/entry.js';
+import { writeChanges, writeEntry } from './log-changes.js';
+import { afterSweep, collectGarbage, inRun, sweptIfStale, withAddition, type LogExtent } from './log-extent.js';
+import { concat, LogWriter } from './log-format.js';
+import { migrated } from './migration.js';
+import { versionOf, type Owner, type SavedOwner } from './owner.js';
+import type { StateHome } from './state-home.js';
+import type { StoredValues } from './stored-values.js';
 
-const Op = {
-  /** An owner's name and a map's name: the map that the next operations apply to. */
-  select: 0,
-  /** A key and a value. */
-  put: 1,
-  /** A key, a value and a time. */
-  putTimed: 2,
-  /** A key. */
-  delete: 3,
-  clear: 4,
-} as const;
-
-/** An operator, source or sink that has state in the checkpoint. */
-export interface Owner {
-  readonly name: string;
-  readonly operator: string;
-  readonly settings: Readonly<Record<string, string | number>>;
-  readonly state: StateSpace;
+/** What a checkpoint's head says of the state. */
+export interface SavedState {
+  readonly owners: readonly SavedOwner[];
+  readonly log: LogExtent;
 }
 
-const SINK = '\0sink ';
+/** A sweep copies this many times what a commit changes, so it ends before the log has grown by much. */
+const SWEEP_PACE = 1.5;
+const MIN_SWEEP_BYTES = 64 * 1024;
+const MIGRATION_STEP = 4 * 2 ** 20;
 
-/** A sink may have the name of an operator, so its state goes under a name that sets it apart. */
-export const sinkOwner = (name: string): string => SINK + name;
+/** Moves state between a job's home for it and the log in its checkpoint, never all at once. */
+export class StateLog {
+  private readonly run = randomId();
 
-export const isSinkOwner = (name: string): boolean => name.startsWith(SINK);
+  constructor(
+    private readonly values: StoredValues,
+    private readonly home: StateHome,
+  ) {}
 
-/** Encodes what changed since the last call, or all the state if `whole`. `operations` counts puts and deletes. */
-export function encodeState(owners: readonly Owner[], whole: boolean): { bytes: Uint8Array; operations: number } {
-  const writer = new ValueWriter();
-  let operations = 0;
-  for (const owner of owners) {
-    for (const [name, map] of owner.state.maps) {
-      const { cleared, entries } = map.takeChanges();
-      if (whole ? map.size === 0 : !cleared && entries.length === 0) continue;
-      writer.natural(Op.select);
-      writer.value(owner.name);
-      writer.value(name);
-      if (cleared && !whole) writer.natural(Op.clear);
-      for (const entry of whole ? map : entries) writeEntry(writer, owner, entry);
-      operations += whole ? map.size : entries.length;
-    }
+  *load({ owners: saved, log: extent }: SavedState, owners: readonly Owner[]): Coroutine<void> {
+    for (const { state } of owners) state.onRecord = true;
+    const stamp = { run: extent.runs?.at(-1)?.id ?? this.run, to: extent.parts[1] };
+    const read = this.values.eachPart.bind(this.values, 'log');
+    yield* this.home.load({ extent, stamp, owners: saved, read }, owners);
   }
-  return { bytes: writer.bytes(), operations };
+
+  /**
+   * Writes the state of the owners whose version has risen after the end of the log, where it counts for nothing until
+   * a head is written with the result.
+   */
+  *migrate(before: SavedState, owners: readonly Owner[]): Coroutine<SavedState | undefined> {
+    const writer = new LogWriter();
+    let log = inRun(before.log, this.run);
+    const after = [...before.owners];
+    for (const [n, saved] of before.owners.entries()) {
+      const owner = owners.find(({ name }) => name === saved.name);
+      if (!owner || versionOf(owner) === versionOf(saved)) continue;
+      after[n] = { ...saved, version: owner.version };
+      for (const map of owner.state.maps.keys()) {
+        for (const entry of migrated(owner, map, versionOf(saved))) {
+          writeEntry(writer, owner, map, entry);
+          if (writer.length < MIGRATION_STEP) continue;
+          log = this.append(log, writer.operations, writer.take());
+          yield* this.values.flush();
+          yield* wait(this.home.pause?.());
+        }
+      }
+    }
+    if (after.every((owner, n) => owner === before.owners[n])) return undefined;
+    return { owners: after, log: this.append(log, writer.operations, writer.take()) };
+  }
+
+  /** Has `write` save a head together with what has changed. */
+  *save(before: SavedState, claimed: readonly Owner[], write: (after: SavedState) => Coroutine<void>): Coroutine<void> {
+    const owners = claimed.filter(({ state }) => state.maps.size > 0);
+    const entries = owners.reduce((sum, { state }) => sum + state.size, 0);
+    let log = sweptIfStale(inRun(before.log, this.run), entries);
+
+    const writer = new LogWriter();
+    const kept = before.owners.filter((saved) => owners.find(({ name }) => name === saved.name)?.state.onRecord);
+    for (const saved of before.owners) if (!kept.includes(saved)) writer.drop(saved.name);
+    writeChanges(writer, owners, log.parts[1]);
+    const { operations } = writer;
+    const changes = writer.take();
+
+    const budget = Math.max(SWEEP_PACE * changes.length, MIN_SWEEP_BYTES);
+    const ended = log.sweep && this.home.sweep(log.sweep.from, owners, writer, budget);
+    log = this.append(log, operations + writer.operations, changes, writer.take());
+    const collected = collectGarbage(ended ? afterSweep(log) : log, changes.length);
+    this.values.deleteParts('log', collected.deleted);
+
+    yield* write({ owners: owners.map((owner) => asSaved(owner, kept)), log: collected.log });
+    for (const { state } of owners) state.onRecord = true;
+    this.home.settle?.(changes, owners, { run: this.run, to: log.parts[1] });
+  }
+
+  private append(log: LogExtent, operations: number, changes: Uint8Array, swept?: Uint8Array): LogExtent {
+    const bytes = swept?.length ? concat([swept, changes]) : changes;
+    const to = this.values.putParts('log', log.parts[1], bytes);
+    return withAddition(log, { to, bytes: bytes.length, operations, swept: bytes.length - changes.length });
+  }
 }
 
-function writeEntry(writer: ValueWriter, owner: Owner, { key, value, time, removed }: Entry<unknown, unknown>): void {
-  try {
-    writer.natural(removed ? Op.delete : time === 0 ? Op.put : Op.putTimed);
-    writer.value(key);
-    if (!removed) writer.value(value);
-    if (!removed && time !== 0) writer.value(time);
-  } catch (error) {
-    const where = `${owner.operator} '${owner.name}', at key ${describe(key)}`;
-    throw new MicroBatchError('UNSAVABLE_VALUE', `In the state of ${where}: ${messageOf(error)}`, { cause: error });
+function asSaved({ name, operator, settings, version, state }: Owner, before: readonly SavedOwner[]): SavedOwner {
+  const layouts = { ...before.find((saved) => saved.name === name)?.layouts };
+  for (const [map, { layout }] of state.maps) {
+    if (isTimed(layout) || isGrouped(layout)) layouts[map] = layout!;
+    else if (layout) delete layouts[map];
   }
-}
-
-/** Applies a log to the owners' state. What belongs to none of them is passed over. */
-export function decodeState(bytes: Uint8Array, owners: readonly Owner[]): void {
-  const reader = new ValueReader(bytes);
-  let map: StateMap<unknown, unknown> | undefined;
-  while (!reader.done) {
-    const op = reader.natural();
-    if (op > Op.clear) throw reader.corrupt(`there is no operation ${op}`);
-    if (op === Op.clear) {
-      map?.clear();
-      continue;
-    }
-    const first = reader.value();
-    if (op === Op.delete) {
-      map?.delete(first);
-      continue;
-    }
-    const second = reader.value();
-    if (op === Op.select) {
-      map = owners.find(({ name }) => name === first)?.state.map(second as string);
-    } else {
-      const time = op === Op.putTimed ? (reader.value() as number) : 0;
-      if (map) map.set(first, second).time = time;
-    }
-  }
-  for (const { state } of owners) for (const restored of state.maps.values()) restored.takeChanges();
+  return {
+    name,
+    operator,
+    settings,
+    ...(version !== undefined && { version }),
+    ...(Object.keys(layouts).length > 0 && { layouts }),
+  };
 }

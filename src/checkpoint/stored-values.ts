@@ -1,10 +1,12 @@
 import { messageOf, MicroBatchError } from '../common/errors.js';
-import { wait, type Eventually, type Coroutine } from '../runtime/eventually.js';
+import { drive, wait, type Eventually, type Coroutine } from '../runtime/eventually.js';
 import { FORMAT_VERSION, seal, unseal } from './envelope.js';
+import { concat } from './log-format.js';
 import type { AfterOutage, StoreSession } from './store.js';
 
 /** Stores are slow with very large values, so longer bytes are kept in numbered parts. */
 const PART_SIZE = 2 ** 20;
+const READ_AHEAD = 4;
 
 /** The parts `name/from` up to but not including `name/to`. */
 export type Parts = readonly [from: number, to: number];
@@ -31,6 +33,10 @@ export class StoredValues {
     return yield* useStore(this.title, 'read', () => this.session.keys());
   }
 
+  *has(key: string): Coroutine<boolean> {
+    return (yield* useStore(this.title, 'read', () => this.session.get(key))) !== undefined;
+  }
+
   *read(key: string): Coroutine<Uint8Array> {
     const sealed = yield* useStore(this.title, 'read', () => this.session.get(key));
     if (!sealed) throw this.damaged(`'${key}' is missing`);
@@ -45,12 +51,19 @@ export class StoredValues {
     return opened.payload;
   }
 
-  *readParts(name: string, [from, to]: Parts): Coroutine<Uint8Array> {
-    const parts = [];
-    for (let n = from; n < to; n++) parts.push(yield* this.read(`${name}/${n}`));
-    const bytes = new Uint8Array(parts.reduce((sum, part) => sum + part.length, 0));
-    parts.reduce((at, part) => (bytes.set(part, at), at + part.length), 0);
-    return bytes;
+  /** Gives parts to `take` in order, while the next few are being read. */
+  *eachPart(name: string, [from, to]: Parts, take: (part: Uint8Array) => Eventually<void>): Coroutine<void> {
+    const reads: PromiseLike<Uint8Array>[] = [];
+    for (let n = from; n < to; n++) {
+      while (reads.length < Math.min(READ_AHEAD, to - n)) reads.push(drive(this.read(`${name}/${n + reads.length}`)));
+      yield* wait(take(yield* wait(reads.shift()!)));
+    }
+  }
+
+  *readParts(name: string, parts: Parts): Coroutine<Uint8Array> {
+    const pieces: Uint8Array[] = [];
+    yield* this.eachPart(name, parts, (part) => void pieces.push(part));
+    return concat(pieces);
   }
 
   put(key: string, payload: Uint8Array): void {

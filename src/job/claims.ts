@@ -1,5 +1,6 @@
-import { spell, type SavedOwner } from '../checkpoint/compatibility.js';
-import { isSinkOwner, sinkOwner, type Owner } from '../checkpoint/state-log.js';
+import { spell } from '../checkpoint/compatibility.js';
+import { isSinkOwner, sinkOwner, versionOf, type Owner, type SavedOwner } from '../checkpoint/owner.js';
+import type { StateHome } from '../checkpoint/state-home.js';
 import { MicroBatchError } from '../common/errors.js';
 import type { SinkClaim, StateClaim } from '../runtime/scope.js';
 import { StateSpace } from '../state/state-space.js';
@@ -17,7 +18,10 @@ export class Claims {
 
   private stage: 'assembling' | 'whole' | 'warned' = 'assembling';
 
-  constructor(private readonly job: JobSettings) {}
+  constructor(
+    private readonly job: JobSettings,
+    private readonly home: StateHome,
+  ) {}
 
   get owners(): Owner[] {
     return [...this.claimed, ...this.unclaimed.values()];
@@ -43,8 +47,7 @@ export class Claims {
 
   addSource(source: Source<unknown>): Owner {
     const taken = this.claimed.map(({ name }) => name);
-    let name = source.name ?? source.defaultName;
-    for (let n = 2; source.name === undefined && taken.includes(name); n++) name = `${source.defaultName}#${n}`;
+    const name = source.name ?? freeName(source.defaultName, taken);
     if (taken.includes(name)) throw duplicate(source.operator, name, 'source or operator');
     const owner = this.ownerFor({ name, operator: source.operator, settings: {} });
     this.sources.set(source, owner);
@@ -53,14 +56,14 @@ export class Claims {
 
   claimState(claim: StateClaim): StateSpace {
     if (!this.operators.has(claim)) {
-      const { operator, name = operator } = claim;
+      const { operator, name = operator, version, migrate } = claim;
       if (this.stage === 'whole') this.warnOfLateState(operator);
-      this.checkName(
-        claim,
-        'source or operator',
-        this.claimed.map((owner) => owner.name),
-      );
-      this.operators.set(claim, this.ownerFor({ name, operator, settings: claim.settings(this.job.interval) }));
+      const taken = this.claimed.map((owner) => owner.name);
+      this.checkName(claim, 'source or operator', taken);
+      const settings = claim.settings(this.job.interval);
+      // With no checkpoint two operators may have one name, but not one place on disk.
+      const own = this.job.state ? freeName(name, taken) : name;
+      this.operators.set(claim, { ...this.ownerFor({ name: own, operator, settings, version }, true), migrate });
     }
     return this.operators.get(claim)!.state;
   }
@@ -80,7 +83,7 @@ export class Claims {
     const names = this.claimed.map(({ name }) => name);
     for (const owner of saved) {
       if (!names.includes(owner.name) && (isSinkOwner(owner.name) || this.job.discard.includes(owner.name)))
-        this.unclaimed.set(owner.name, { ...owner, state: new StateSpace(true) });
+        this.unclaimed.set(owner.name, { ...owner, state: this.home.space(owner.name, true) });
     }
   }
 
@@ -109,12 +112,12 @@ export class Claims {
     );
   }
 
-  private ownerFor(wanted: SavedOwner): Owner {
+  private ownerFor(wanted: SavedOwner, large = false): Owner {
     const kept = this.unclaimed.get(wanted.name);
     this.unclaimed.delete(wanted.name);
-    return kept && spell(kept) === spell(wanted)
-      ? kept
-      : { ...wanted, state: new StateSpace(this.job.store !== undefined) };
+    if (kept && spell(kept) === spell(wanted) && versionOf(kept) === versionOf(wanted)) return kept;
+    const saved = this.job.store !== undefined;
+    return { ...wanted, state: saved || large ? this.home.space(wanted.name, saved) : new StateSpace(false) };
   }
 
   private checkName({ operator, name }: StateClaim | SinkClaim, kind: string, taken: readonly string[]): void {
@@ -127,6 +130,12 @@ export class Claims {
     }
     if (taken.includes(name)) throw duplicate(operator, name, kind);
   }
+}
+
+function freeName(wanted: string, taken: readonly string[]): string {
+  let name = wanted;
+  for (let n = 2; taken.includes(name); n++) name = `${wanted}#${n}`;
+  return name;
 }
 
 function duplicate(operator: string, name: string, kind: string): MicroBatchError {

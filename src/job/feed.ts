@@ -2,7 +2,7 @@ import { Observable, type Subscriber } from 'rxjs';
 import { Batch } from '../batch/batch.js';
 import { NO_SOURCES, type Meta, type Provenance } from '../batch/meta.js';
 import { emptyPartitions, planOf, runsOf, type Plan } from '../batch/plan.js';
-import type { Owner } from '../checkpoint/state-log.js';
+import type { Owner } from '../checkpoint/owner.js';
 import { messageOf, MicroBatchError, type BatchRef } from '../common/errors.js';
 import { isPromiseLike } from '../common/kinds.js';
 import { wait, type Eventually, type Coroutine } from '../runtime/eventually.js';

@@ -10,6 +10,7 @@ import { checkJobOptions, type JobOptions, type JobSettings } from './options.js
 import type { BatchProgress } from './progress.js';
 import { Runner } from './runner.js';
 import type { Source } from './source.js';
+import type { StateReader } from './state-reads.js';
 import type { JobStatus } from './status.js';
 import { stopTimeoutOf, type StopOptions } from './stop-timeout.js';
 
@@ -61,6 +62,9 @@ export interface Job extends JobGroup {
    * Resolves when the job has closed, even if it failed: the error goes to `run`. Do not await it inside a sink.
    */
   stop(options?: StopOptions): Promise<void>;
+
+  /** Reads the committed states of the `mapWithState`, `updateStateByKey` or `processByKey` that has this name. */
+  state<K = unknown, S = unknown>(name: string): StateReader<K, S>;
 }
 
 /** A job, with what the library's other parts need of it. */
@@ -100,6 +104,11 @@ export class RunnableJob implements Job {
       throw refuse(`output ${stray + 1} is ${describe(outputs[stray])}. Pass each stream as an argument of its own.`);
     this.started = true;
     return (this.running = Promise.resolve(this.runner.run(outputs)));
+  }
+
+  state<K, S>(name: string): StateReader<K, S> {
+    new Check('job.state').string('name', name);
+    return { get: async (key) => (await this.runner.reads.get(name, key)) as S | undefined };
   }
 
   async stop(options?: StopOptions): Promise<void> {

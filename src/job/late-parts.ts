@@ -1,6 +1,6 @@
 import type { Meta } from '../batch/meta.js';
-import type { Program, SavedOwner } from '../checkpoint/compatibility.js';
-import { isSinkOwner } from '../checkpoint/state-log.js';
+import type { Program } from '../checkpoint/compatibility.js';
+import { isSinkOwner, type SavedOwner } from '../checkpoint/owner.js';
 import { MicroBatchError } from '../common/errors.js';
 import { wait, type Coroutine } from '../runtime/eventually.js';
 import type { Alarm } from './alarm.js';

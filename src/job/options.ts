@@ -1,4 +1,5 @@
 import { asyncScheduler, type SchedulerLike } from 'rxjs';
+import type { StateBackend } from '../checkpoint/state-home.js';
 import type { CheckpointStore } from '../checkpoint/store.js';
 import type { Check } from '../common/check.js';
 import { MAX_TIMER, type Duration } from '../common/duration.js';
@@ -8,13 +9,15 @@ import type { TaskScope } from '../runtime/task-scope.js';
 
 /** Options of {@link createJob}. */
 export interface JobOptions {
-  /** Names the job's checkpoint within its store, and the job in messages. Required with a checkpoint. */
+  /** Names the job's checkpoint within its store, and the job in messages. Required with `checkpoint` or `state`. */
   name?: string;
   /** The time between batches. */
   batchInterval: Duration;
   /** Where positions and state are saved, so that a restart goes on exactly where the job left off. */
   checkpoint?: CheckpointStore;
-  /** Names whose saved state may be dropped, if the job no longer has them or has changed their settings. */
+  /** Where keyed state is kept while the job runs: `diskState(path)` for more than the heap holds. Default: the heap. */
+  state?: StateBackend;
+  /** Names whose saved state may be dropped, if the job no longer has them or has changed their settings or version. */
   discardState?: readonly string[];
   /** How long an output may keep a batch, with no sink at work, before the job fails. Default `'1m'`. */
   stallTimeout?: Duration;
@@ -32,6 +35,7 @@ export interface JobSettings {
   readonly named: boolean;
   readonly interval: number;
   readonly store: CheckpointStore | undefined;
+  readonly state?: StateBackend | undefined;
   readonly discard: readonly string[];
   readonly stallTimeout: number;
   readonly detectMutation: boolean;
@@ -45,6 +49,7 @@ export const JOB_OPTIONS = [
   'name',
   'batchInterval',
   'checkpoint',
+  'state',
   'discardState',
   'stallTimeout',
   'detectMutation',
@@ -57,6 +62,7 @@ export function checkJobOptions(check: Check, options: JobOptions): JobSettings 
     name,
     batchInterval,
     checkpoint,
+    state,
     discardState = [],
     stallTimeout = '1m',
     detectMutation = false,
@@ -68,14 +74,17 @@ export function checkJobOptions(check: Check, options: JobOptions): JobSettings 
       'checkpoint is not a store. Use directoryCheckpoint(path), redisCheckpoint(connection) or memoryCheckpoint().',
     );
   }
+  if (state !== undefined && typeof state?.homeOf !== 'function')
+    check.fail('state', state, "diskState(path), from 'rxjs-microbatch/node'");
   if (!Array.isArray(discardState) || discardState.some((item) => typeof item !== 'string')) {
     check.fail('discardState', discardState, 'an array of names');
   }
   return {
-    name: check.string('name', checkpoint ? name : (name ?? 'job')),
+    name: check.string('name', checkpoint || state ? name : (name ?? 'job')),
     named: name !== undefined,
     interval: checkInterval(check, 'batchInterval', batchInterval),
     store: checkpoint,
+    state,
     discard: [...discardState],
     stallTimeout: Math.min(MAX_TIMER, check.duration('stallTimeout', stallTimeout)),
     detectMutation: check.boolean('detectMutation', detectMutation),

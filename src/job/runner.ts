@@ -1,6 +1,10 @@
 import { Subject, type Observable } from 'rxjs';
 import type { Batch } from '../batch/batch.js';
 import type { Checkpoint } from '../checkpoint/checkpoint.js';
+import { HeapHome } from '../checkpoint/heap-home.js';
+import { writeChanges } from '../checkpoint/log-changes.js';
+import { LogWriter } from '../checkpoint/log-format.js';
+import type { StateHome } from '../checkpoint/state-home.js';
 import { inBatch, messageOf, MicroBatchError } from '../common/errors.js';
 import { Clock } from '../runtime/clock.js';
 import { drive, Gate, wait, type Eventually, type Coroutine } from '../runtime/eventually.js';
@@ -8,6 +12,7 @@ import { Alarm } from './alarm.js';
 import { Claims } from './claims.js';
 import { Feed } from './feed.js';
 import { Feeds } from './feeds.js';
+import { HeapWatch } from './heap-watch.js';
 import { LateParts, subscribedTooLate } from './late-parts.js';
 import type { JobSettings } from './options.js';
 import { Outputs } from './outputs.js';
@@ -15,6 +20,7 @@ import type { BatchProgress } from './progress.js';
 import { Saving } from './saving.js';
 import { Scope } from './scope.js';
 import type { Source, SourceContext } from './source.js';
+import { StateReads } from './state-reads.js';
 import type { JobStatus } from './status.js';
 import { StopTimeout } from './stop-timeout.js';
 import { runTick, type Tick } from './tick.js';
@@ -22,6 +28,8 @@ import { runTick, type Tick } from './tick.js';
 /** The life of one job: start, one tick after another, and close. */
 export class Runner {
   readonly progress = new Subject<BatchProgress>();
+  readonly reads;
+  private readonly home: StateHome;
   private readonly feeds = new Feeds();
   private readonly alarm;
   private readonly claims;
@@ -42,7 +50,9 @@ export class Runner {
 
   constructor(private readonly job: JobSettings) {
     this.alarm = new Alarm(job.scheduler);
-    this.claims = new Claims(job);
+    this.home = job.state?.homeOf(job.name, job.logger) ?? new HeapHome();
+    this.claims = new Claims(job, this.home);
+    this.reads = new StateReads(job, this.claims, this.home);
     this.outputs = new Outputs(job, {
       failed: (error, who) =>
         this.abort(error instanceof MicroBatchError ? error : inBatch(who, this.scope.tick, error)),
@@ -84,6 +94,7 @@ export class Runner {
 
   run(outputs: readonly Observable<Batch<unknown>>[]): PromiseLike<void> {
     this.stage = 'running';
+    this.reads.enter('restoring');
     return drive(this.live(outputs));
   }
 
@@ -125,7 +136,7 @@ export class Runner {
   }
 
   private *work(): Coroutine<void> {
-    const { job, claims, outputs, scope, late } = this;
+    const { job, claims, outputs, scope, late, reads } = this;
     yield* late.waitUntil(() => this.feeds.wanted.length > 0);
     if (this.feeds.all.length === 0) {
       throw new MicroBatchError(
@@ -135,7 +146,8 @@ export class Runner {
     }
     for (const feed of this.feeds.wanted) claims.requireSavedState(feed.source);
     for (const feed of this.feeds.wanted) if (feed.source.eager) yield* this.openSource(feed);
-    const checkpoint = (this.checkpoint = this.saving && (yield* this.saving.restore(late.program)));
+    const checkpoint = (this.checkpoint = this.saving && (yield* this.saving.restore(late.program, this.home)));
+    if (!checkpoint) yield* this.home.load(undefined, []);
     scope.checkpointId = checkpoint?.id;
     scope.sinkLink = checkpoint;
     yield* this.openSources();
@@ -145,16 +157,22 @@ export class Runner {
     let tick: Tick | undefined = checkpoint?.unfinished;
     if (tick) clock.replay(tick.time);
     this.ticking = true;
+    reads.enter('resting');
 
     const save = this.save.bind(this);
+    const heap = new HeapWatch(job.logger);
     for (let first = true; (tick ??= yield* this.nextTick(id + 1, clock)); first = false) {
       this.atHand = { id: tick.id, startedAt: job.scheduler.now() };
+      reads.enter('ticking');
       const progress = yield* runTick(
         { job, feeds: this.feeds.open, late, first, outputs, claims, scope, clock, save },
         tick,
       );
       this.atHand = undefined;
       if (!progress) break;
+      if (!checkpoint) this.settleUnsaved();
+      reads.enter('resting');
+      heap.check(claims.operators.values(), progress.empty);
       this.progress.next(progress);
       if (this.feeds.finished && (tick.kind === 'ending' || !scope.holding)) {
         this.exhausted = !this.stopping;
@@ -186,6 +204,15 @@ export class Runner {
 
   private *save(write: (checkpoint: Checkpoint) => Coroutine<void>): Coroutine<void> {
     if (this.checkpoint) yield* this.saving!.watch(write(this.checkpoint));
+  }
+
+  /** State on disk takes in each tick's changes, even if no checkpoint does. */
+  private settleUnsaved(): void {
+    if (!this.home.settle) return;
+    const [writer, owners] = [new LogWriter(), [...this.claims.operators.values()]];
+    writeChanges(writer, owners, 0);
+    for (const { state } of owners) state.onRecord = true;
+    this.home.settle(writer.take(), owners);
   }
 
   /** Opens the sources that have come to be read, and saves where they start, so that a crash cannot move it. */
@@ -247,6 +274,8 @@ export class Runner {
       ...scope.closers,
     ];
     for (const closed of closing) yield* wait(stopTimeout.bound(closed));
+    this.reads.enter('closed');
+    yield* wait(stopTimeout.bound(attempt('the state', () => this.home.close?.())));
     yield* wait(stopTimeout.bound(attempt('the checkpoint', () => saving?.close())));
     stopTimeout.cancel();
     this.stage = 'closed';

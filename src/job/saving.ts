@@ -4,6 +4,7 @@ import { titleOf } from '../checkpoint/glimpse.js';
 import { readsKafka, shapeConflict } from '../checkpoint/other-shape.js';
 import { thisProcess } from '../checkpoint/process-id.js';
 import { decodeMark, encodeMark, requireStartable, RUN, stoppedAt } from '../checkpoint/run-mark.js';
+import type { StateHome } from '../checkpoint/state-home.js';
 import type { CheckpointStore, StoreSession } from '../checkpoint/store.js';
 import { StoredValues, useStore } from '../checkpoint/stored-values.js';
 import { messageOf } from '../common/errors.js';
@@ -31,14 +32,14 @@ export class Saving {
     this.title = titleOf(job.name, store.description);
   }
 
-  *restore(program: Program): Coroutine<Checkpoint> {
+  *restore(program: Program, home: StateHome): Coroutine<Checkpoint> {
     const waitingOn = (describe: WaitingOn) => (this.openingOn = describe);
     const context = { logger: this.job.logger, signal: this.closed.signal, waitingOn };
     const opening = (this.opening = new Gate<StoreSession>().follow(() => this.store.open(this.job.name, context)));
     this.session = yield* this.watch(useStore(this.title, 'opened', () => opening));
     yield* this.watch(this.markRunning(this.session));
     if (readsKafka(program.owners)) yield* this.watch(this.requireSameShape(program));
-    return yield* this.watch(Checkpoint.restore(new StoredValues(this.session, this.title), program));
+    return yield* this.watch(Checkpoint.restore(new StoredValues(this.session, this.title), program, home));
   }
 
   /** Warns if a call to the checkpoint takes long. */

@@ -3,7 +3,8 @@ import type { Pair } from '../batch/types.js';
 import { Check } from '../common/check.js';
 import { asKept, keep, revive, type Kept } from '../state/kept-batch.js';
 import { returned, type BatchOperator } from './operator.js';
-import { stateful, type StateOptions } from './stateful.js';
+import { checkState, STATE_OPTIONS, type StateOptions } from './state-options.js';
+import { stateful } from './stateful.js';
 
 /** Options of {@link lastBatch}. */
 export interface LastBatchOptions extends StateOptions {
@@ -40,12 +41,12 @@ export function lastBatch(
 ): BatchOperator<unknown, unknown> {
   const check = new Check('lastBatch');
   check.function('fn', fn);
-  const given = check.options(options, ['keep', 'name']);
+  const given = check.options(options, ['keep', ...STATE_OPTIONS]);
   const side = check.oneOf('keep', given.keep ?? 'input', ['input', 'output']);
 
   return stateful({
     operator: 'lastBatch',
-    name: check.name(given.name),
+    saved: checkState(check, given),
     settings: () => ({ keep: side }),
     start(state) {
       const saved = state.cell<Kept<unknown>>('last');

@@ -7,6 +7,7 @@ import type { Counter, JobScope, StateClaim } from '../runtime/scope.js';
 import type { TaskScope } from '../runtime/task-scope.js';
 import type { StateSpace } from '../state/state-space.js';
 import { KeyWatch } from './own-keys.js';
+import type { SavedAs } from './state-options.js';
 import { isTimeless, timeless } from './timeless.js';
 
 /** The logic of a stateful operator, as plain code. */
@@ -33,7 +34,8 @@ export interface Reporter {
   warnOnce(kind: string, message: () => string): void;
 }
 
-export interface Stateful<T, U> extends Pick<StateClaim, 'operator' | 'name'>, Partial<Pick<StateClaim, 'settings'>> {
+export interface Stateful<T, U> extends Pick<StateClaim, 'operator'>, Partial<Pick<StateClaim, 'settings'>> {
+  readonly saved: SavedAs;
   /** What batches with no time do to it: make its results wrong, or only keep its keys from expiring. */
   readonly needsTime?: 'for results' | 'for expiry' | undefined;
   /** It folds each record into a total, so a record that revises an earlier one would count twice. */

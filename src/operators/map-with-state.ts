@@ -7,8 +7,9 @@ import { Check } from '../common/check.js';
 import type { Duration } from '../common/duration.js';
 import { MicroBatchError } from '../common/errors.js';
 import { ArrivalClock } from '../state/arrival-clock.js';
-import { Expiry } from '../state/expiry.js';
-import type { Entry, StateMap } from '../state/state-map.js';
+import type { Entry } from '../state/entry.js';
+import type { StateMap } from '../state/state-map.js';
+import { Timeouts } from '../state/timeouts.js';
 import { KEYED_STATE_OPTIONS, KeyedState, type KeyedStateOptions } from './keyed-state.js';
 import type { BatchOperator, CannotWait } from './operator.js';
 import { pairKey } from './own-keys.js';
@@ -88,7 +89,7 @@ export function mapWithState<K, V, S>(
 
   return stateful<Pair<K, V>, unknown>({
     operator: check.owner,
-    name: keyed.name,
+    saved: keyed.saved,
     accumulates: true,
     keyOf: pairKey,
     needsTime: timeout === undefined ? undefined : 'for expiry',
@@ -98,43 +99,48 @@ export function mapWithState<K, V, S>(
         notAPromise(fn(key, value, handle.load(state, timingOut)), 'its result');
       const clock = timeout === undefined ? undefined : new ArrivalClock(space, timeout);
       let states: StateMap<K, S>;
-      let expiry: Expiry<K, S> | undefined;
+      let timeouts: Timeouts<K, S> | undefined;
+      let collect: (key: K, output: unknown) => void;
 
-      function update([key, value]: Pair<K, V>, found: Entry<K, S> | undefined, time: number): unknown {
+      const timeOut = ({ key, value }: Entry<K, S>) => collect(key, call(key, undefined, value, true));
+
+      function update([key, value]: Pair<K, V>, found: Entry<K, S> | undefined, time: number): void {
         // An earlier record of this batch may have added or removed the key since it was looked up.
-        const entry = found && !found.removed ? found : states.entry(key);
+        let entry = found && !found.removed ? found : states.entry(key);
+        if (entry && timeouts?.takeIfOverdue(entry)) entry = void timeOut(entry);
         const output = call(key, value, entry?.value, false);
-        store(states, key, entry, handle.get(), time, expiry);
-        return output;
+        store(states, key, entry, handle.get(), time);
+        collect(key, output);
       }
 
-      function updateAll(partition: Partition<Pair<K, V>>, time: number, collect: (key: K, output: unknown) => void) {
+      function updateAll(partition: Partition<Pair<K, V>>, time: number) {
         const pairs = partition.collect();
         // In a loop of their own the look-ups wait for memory together, which pays when there are many keys.
         const found = pairs.map((pair) => states.entry(asPair(pair)[0]));
         let n = 0;
         try {
-          for (; n < pairs.length; n++) collect(pairs[n][0], update(pairs[n], found[n], time));
+          for (; n < pairs.length; n++) update(pairs[n], found[n], time);
         } catch (error) {
           throw blame(error, undefined, () => partition.locate(n));
         }
       }
 
       return {
+        holding: () => timeouts?.overdue === true,
         next(batch) {
-          if (!passesTime(batch.meta)) return batch;
-          const { latest = batch.time, readUpTo = batch.time, overdue } = clock?.next(batch.meta) ?? {};
+          const passes = passesTime(batch.meta);
+          if (!passes && !(batch.meta.tick === 'ending' && timeouts?.overdue)) return batch;
+          const { latest = batch.time, readUpTo = -Infinity, overdue } = (passes && clock?.next(batch.meta)) || {};
           // The initial states date from the first batch that this operator takes part in.
-          states ??= keyed.open(space, batch.time);
-          if (clock) expiry ??= new Expiry(states);
+          states ??= keyed.open(space, batch.time, clock && 'timers');
+          if (clock) timeouts ??= new Timeouts(space, states, emit === 'output');
 
           const outputs = keyed.buckets(batch);
-          const collect = (key: K, output: unknown) =>
-            output !== undefined && emit === 'output' && outputs.add(key, output);
-          for (const partition of batch.plan.partitions) updateAll(partition, latest, collect);
-          const expired = expiry?.takeBefore(readUpTo - timeout!) ?? [];
+          collect = (key, output) => output !== undefined && emit === 'output' && outputs.add(key, output);
+          for (const partition of batch.plan.partitions) updateAll(partition, latest);
+          const expired = timeouts?.takeBefore(readUpTo - timeout!, batch.meta.tick === 'ending') ?? [];
           if (overdue && expired.length > 0) reporter.warnOnce('backlog', () => TOO_FAR_BEHIND);
-          for (const { key, value } of expired) collect(key, call(key, undefined, value, true));
+          expired.forEach(timeOut);
           if (!batch.due && expired.length === 0) return batch;
           return emit === 'state' ? keyed.snapshot(batch, states) : keyed.result(batch, outputs, false);
         },
@@ -147,20 +153,11 @@ const TOO_FAR_BEHIND =
   'the job is more than five timeouts behind its input, so keys are timing out that may have records waiting. ' +
   'Raise timeout, or let the job read faster.';
 
-function store<K, S>(
-  states: StateMap<K, S>,
-  key: K,
-  entry: Entry<K, S> | undefined,
-  state: S | undefined,
-  time: number,
-  expiry?: Expiry<K, S>,
-): void {
+function store<K, S>(states: StateMap<K, S>, key: K, entry: Entry<K, S> | undefined, state: S | undefined, time: number) {
   if (state === undefined) return entry && states.delete(key);
-  const stored = entry ?? states.set(key, state);
-  stored.value = state;
-  stored.time = time;
-  states.touch(stored);
-  if (!entry) expiry?.watch(stored);
+  if (!entry) return void states.set(key, state, time);
+  entry.value = state;
+  states.touch(entry, time);
 }
 
 class Handle<S> implements KeyState<S> {

@@ -3,10 +3,11 @@ import { planOf } from '../batch/plan.js';
 import { Check } from '../common/check.js';
 import type { Duration } from '../common/duration.js';
 import { MicroBatchError } from '../common/errors.js';
-import { BatchLog, spread, type LoggedBatch } from '../state/batch-log.js';
+import { batchLog, spread, type LoggedBatch } from '../state/batch-log.js';
 import { asKept, keep, revive, type Kept } from '../state/kept-batch.js';
 import { returned, type BatchOperator } from './operator.js';
-import { stateful, type StateOptions } from './stateful.js';
+import { checkState, STATE_OPTIONS, type StateOptions } from './state-options.js';
+import { stateful } from './stateful.js';
 
 /** The past of a stream, as it stood at one tick. */
 export interface History<T> {
@@ -39,11 +40,11 @@ export function remember<T, U>(
 
   return stateful({
     operator: 'remember',
-    name: check.name(check.options(options, ['name']).name),
+    saved: checkState(check, check.options(options, STATE_OPTIONS)),
     settings: () => ({ duration: span }),
     needsTime: 'for results',
     start(state) {
-      const log = new BatchLog<T>(state.map('panes'));
+      const log = batchLog<T>(state);
       const saved = state.cell<Kept<T>>('last');
       return {
         next(input) {
@@ -53,7 +54,8 @@ export function remember<T, U>(
           const batch = asKept(input, kept);
           saved.set(kept);
           log.evict(batch.time - span - 1);
-          log.add(batch.time, kept.partitions.length === 1 ? kept.partitions[0] : batch.collect());
+          const records = kept.partitions.length === 1 ? kept.partitions[0] : batch.collect();
+          if (records.length > 0) log.add({ time: batch.time, records });
           return returned(fn(batch, { last, slice: slicer(batch, span, log.panes()) }), batch);
         },
       };

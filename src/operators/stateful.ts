@@ -8,22 +8,17 @@ import { reporterFor, startMachine, type Machine, type Stateful } from './machin
 import { guarded, type BatchOperator } from './operator.js';
 import { Wiring } from './wiring.js';
 
-/** The `name` option of stateful operators. */
-export interface StateOptions {
-  /** Finds the state again in a checkpoint, after the program has been edited. Required in a job with a checkpoint. */
-  name?: string;
-}
-
 /**
  * The base of every operator that remembers. In a job there is one state however many outputs the stream feeds.
  * Outside a job each subscription has its own, as with RxJS's `scan`.
  */
 export function stateful<T, U>(logic: Stateful<T, U>): BatchOperator<T, U> {
-  const { operator, name, settings = () => ({}) } = logic;
+  const { operator, settings = () => ({}) } = logic;
+  const { name } = logic.saved;
   const label = name === undefined ? operator : `${operator} '${name}'`;
 
   return (source) => {
-    const claim: StateClaim = { operator, name, settings };
+    const claim: StateClaim = { ...logic.saved, operator, settings };
     const machines = new WeakMap<JobScope | Wiring<Batch<U>>, Machine<T, U>>();
 
     return new Observable<Batch<U>>((subscriber) => {

@@ -28,7 +28,7 @@ export function updateStateByKey<K, V, S extends AnyRecord = V>(
 
   return stateful<Pair<K, V>, Pair<K, S>>({
     operator: check.owner,
-    name: keyed.name,
+    saved: keyed.saved,
     accumulates: true,
     keyOf: pairKey,
     start(space) {

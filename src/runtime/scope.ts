@@ -11,10 +11,15 @@ import type { TaskScope } from './task-scope.js';
 /** Records that left the stream other than through an output. */
 export type Counter = 'dropped' | 'late' | 'invalid' | 'dead' | 'throttled';
 
+/** Makes a value of the present version from one that was saved at an earlier. */
+export type Migrate = (state: unknown, from: number) => unknown;
+
 /** One use of a stateful operator. The object's identity tells it apart from the others. */
 export interface StateClaim {
   readonly operator: string;
   readonly name: string | undefined;
+  readonly version?: number | undefined;
+  readonly migrate?: Migrate | undefined;
   /** What the saved state depends on, such as a window's length. A checkpoint with other settings is refused. */
   readonly settings: (interval: number) => Readonly<Record<string, string | number>>;
 }

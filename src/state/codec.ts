@@ -28,3 +28,13 @@ export function decodeValue(bytes: Uint8Array): unknown {
   if (!reader.done) throw reader.corrupt('bytes follow the value');
   return value;
 }
+
+/** A deep copy, or else the value itself: an instance of a class is a fine state where there is no checkpoint. */
+export function copyOf<T>(value: T): T {
+  if (typeof value !== 'object') return value;
+  try {
+    return decodeValue(encodeValue(value)) as T;
+  } catch {
+    return value;
+  }
+}

@@ -1,36 +1,38 @@
 import type { Pair } from '../batch/types.js';
-import type { StateSpace } from './state-space.js';
+import type { StateMap } from './state-map.js';
+import type { Cell, StateSpace } from './state-space.js';
+
+/** The timers of all keys. A key has at most one for each time. */
 export class KeyTimers<K> {
-  private map;
-  private cell;
+  private readonly timers: StateMap<Pair<K, number>, null>;
+  private readonly latestSet: Cell<number>;
+
   constructor(space: StateSpace) {
-    this.map = space.map<Pair<K, number>, null>('timers');
-    this.cell = space.cell<number>('latest');
+    this.timers = space.keyed('timers', 'timers');
+    this.latestSet = space.cell('latest');
   }
-  private first() {
-    let b;
-    for (const { key } of this.map) if (!b || key[1] < b[1]) b = key;
-    return b;
-  }
+
+  /** The time of the first to fire, or `Infinity`. */
   get next(): number {
-    return this.first()?.[1] ?? Infinity;
+    return this.timers.first()?.time ?? Infinity;
   }
+
+  /** No timer is later than this. */
   get latest(): number {
-    return this.map.size ? this.cell.get()! : -Infinity;
+    return this.timers.size > 0 ? this.latestSet.get()! : -Infinity;
   }
-  has(key: K, time: number) {
-    return this.map.get([key, time]) !== undefined;
+
+  set(key: K, time: number): void {
+    if (time > this.latest) this.latestSet.set(time);
+    this.timers.set([key, time], null, time);
   }
-  set(key: K, time: number) {
-    this.cell.set(Math.max(this.latest, time));
-    this.map.set([key, time], null);
+
+  delete(key: K, time: number): void {
+    this.timers.delete([key, time]);
   }
-  delete(key: K, time: number) {
-    this.map.delete([key, time]);
-  }
+
+  /** Removes the first to fire: the earliest, and of those the first that was set. There must be one. */
   shift(): Pair<K, number> {
-    const f = this.first()!;
-    this.map.delete(f);
-    return f;
+    return this.timers.takeBefore(Infinity, 1)[0].key;
   }
 }

@@ -4,7 +4,9 @@
 // window is, always in order, so the function need not be commutative and needs no inverse.
 import type { Aggregates } from '../batch/shuffle.js';
 import type { Reducer } from '../batch/types.js';
-import { StateMap } from './state-map.js';
+import { HeapMap } from './heap-map.js';
+import { reducedLog, type ReducedLog, type Sliding } from './reread-reduction.js';
+import type { StateMap } from './state-map.js';
 import type { StateSpace } from './state-space.js';
 
 const NONE = Symbol('none');
@@ -19,51 +21,47 @@ interface Slot<K, V> {
 }
 
 interface ReducedPane<K, V> {
-  readonly id: number;
   readonly time: number;
   readonly slots: readonly Slot<K, V>[];
   /** On the back, each key's value in this pane. On the front, its total over the later panes of the front. */
   readonly values: Total<V>[];
 }
 
-export class SlidingReduction<K, V> {
-  private readonly slots = new StateMap<K, Slot<K, V>>(false);
+export class SlidingReduction<K, V> implements Sliding<K, V> {
+  private readonly slots = new HeapMap<K, Slot<K, V>>(false);
   /** Saved only for its order, so that a replayed window lists its keys as the original did. */
   private readonly savedKeys: StateMap<K, null>;
-  private readonly savedPanes: StateMap<number, Aggregates<K, V> & { time: number }>;
+  private readonly savedPanes: ReducedLog<K, V>;
   /** The oldest pane is last. */
   private front: ReducedPane<K, V>[] = [];
   /** The oldest pane is first. */
   private back: ReducedPane<K, V>[] = [];
-  private nextId = 0;
 
   constructor(
     private readonly state: StateSpace,
     private readonly reduce: Reducer<V>,
   ) {
-    this.savedKeys = state.map('keys');
-    this.savedPanes = state.map('panes');
+    this.savedKeys = state.keyed('keys');
+    this.savedPanes = reducedLog(state);
     for (const { key } of this.savedKeys) this.slots.set(key, { key, panes: 0, front: NONE, back: NONE });
-    for (const { key: id, value } of this.savedPanes) this.pushBack(id, value.time, value);
+    for (const { time, read } of this.savedPanes.panes()) this.pushBack(time, read());
   }
 
   get empty(): boolean {
     return this.slots.size === 0;
   }
 
-  /** Adds the newest pane. */
   push(time: number, pane: Aggregates<K, V>): void {
-    const { id, slots } = this.pushBack(this.nextId, time, pane);
-    if (this.state.saved) this.savedPanes.set(id, { time, keys: slots.map(({ key }) => key), values: pane.values });
+    const { slots } = this.pushBack(time, pane);
+    if (this.state.saved) this.savedPanes.add({ time, keys: slots.map(({ key }) => key), values: pane.values });
   }
 
-  /** Forgets the panes up to and including this time, and each key whose last pane has gone. */
   evict(time: number): void {
+    this.savedPanes.evict(time);
     if (((this.back.at(-1) ?? this.front[0])?.time ?? Infinity) <= time) return this.clear();
     while (((this.front.at(-1) ?? this.back[0])?.time ?? Infinity) <= time) {
       if (this.front.length === 0) this.turnOver();
-      const { id, slots, values } = this.front.pop()!;
-      this.savedPanes.delete(id);
+      const { slots, values } = this.front.pop()!;
       for (let i = 0; i < slots.length; i++) {
         const slot = slots[i];
         slot.front = values[i];
@@ -88,16 +86,15 @@ export class SlidingReduction<K, V> {
     return earlier === NONE ? later : later === NONE ? earlier : this.reduce(earlier, later);
   }
 
-  private pushBack(id: number, time: number, { keys, values }: Aggregates<K, V>): ReducedPane<K, V> {
+  private pushBack(time: number, { keys, values }: Aggregates<K, V>): ReducedPane<K, V> {
     const slots = keys.map((key, i) => {
       const slot = this.slots.get(key) ?? this.addKey(key);
       slot.panes++;
       slot.back = this.merge(slot.back, values[i]);
       return slot;
     });
-    const pane = { id, time, slots, values: values.slice() };
+    const pane = { time, slots, values: values.slice() };
     this.back.push(pane);
-    this.nextId = id + 1;
     return pane;
   }
 
@@ -123,6 +120,7 @@ export class SlidingReduction<K, V> {
   private clear(): void {
     this.front = [];
     this.back = [];
-    for (const map of [this.slots, this.savedKeys, this.savedPanes]) map.clear();
+    this.slots.clear();
+    this.savedKeys.clear();
   }
 }

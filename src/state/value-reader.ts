@@ -2,18 +2,22 @@ import { MicroBatchError } from '../common/errors.js';
 import { BINARY_TYPES, MAX_DEPTH, Tag } from './tags.js';
 
 const decoder = new TextDecoder('utf-8', { ignoreBOM: true });
+const floatView = new DataView(new ArrayBuffer(8));
+const names = new Array<string>(256);
 
 /** Reads what a `ValueWriter` wrote. Values share no memory with the input. */
 export class ValueReader {
-  private at = 0;
-  private readonly view: DataView;
+  /** The bytes ended within a value. */
+  short = false;
 
-  constructor(private readonly bytes: Uint8Array) {
-    this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
-  }
+  constructor(
+    readonly bytes: Uint8Array,
+    public at = 0,
+    readonly end = bytes.length,
+  ) {}
 
   get done(): boolean {
-    return this.at === this.bytes.length;
+    return this.at === this.end;
   }
 
   corrupt(reason: string): MicroBatchError {
@@ -21,6 +25,7 @@ export class ValueReader {
   }
 
   natural(): number {
+    if (this.at < this.end && this.bytes[this.at] < 0x80) return this.bytes[this.at++];
     for (let n = 0, scale = 1; scale <= 2 ** 49; scale *= 0x80) {
       const byte = this.bytes[this.skip(1)];
       n += (byte & 0x7f) * scale;
@@ -45,7 +50,7 @@ export class ValueReader {
       case Tag.negative:
         return -this.natural();
       case Tag.float:
-        return this.view.getFloat64(this.skip(8), true);
+        return this.float();
       case Tag.utf8:
         return this.utf8();
       case Tag.utf16:
@@ -55,7 +60,7 @@ export class ValueReader {
       case Tag.date:
         return new Date(this.value(depth) as number);
       case Tag.array:
-        return this.list(() => this.value(depth + 1));
+        return this.array(depth + 1);
       case Tag.object:
       case Tag.dictionary:
         return this.object(tag === Tag.object ? {} : (Object.create(null) as Record<string, unknown>), depth + 1);
@@ -70,6 +75,35 @@ export class ValueReader {
     }
   }
 
+  private float(): number {
+    const start = this.skip(8);
+    for (let i = 0; i < 8; i++) floatView.setUint8(i, this.bytes[start + i]);
+    return floatView.getFloat64(0, true);
+  }
+
+  private array(depth: number): unknown[] {
+    const length = this.natural();
+    // An array that grows as it is filled has room for 17 items, where most have two.
+    if (length === 2) return [this.value(depth), this.value(depth)];
+    const items = [];
+    while (items.length < length) items.push(this.value(depth));
+    return length < 17 ? items.slice() : items;
+  }
+
+  /** Most fields have a name that an earlier one had, and V8 is slow to look up a property by a new string. */
+  private name(depth: number): unknown {
+    const { bytes, at } = this;
+    const [start, length] = [at + 2, bytes[at + 1]];
+    if (bytes[at] !== Tag.utf8 || !(length < 0x80 && start + length <= this.end)) return this.value(depth);
+    const slot = (length * 31 + bytes[start] * 7 + bytes[start + length - 1]) & 0xff;
+    const known = names[slot];
+    let same = known?.length === length;
+    for (let i = 0; same && i < length; i++) same = known.charCodeAt(i) === bytes[start + i] && bytes[start + i] < 0x80;
+    if (!same) return (names[slot] = this.value(depth) as string);
+    this.at = start + length;
+    return known;
+  }
+
   private list<T>(read: () => T): T[] {
     const items: T[] = [];
     for (let left = this.natural(); left > 0; left--) items.push(read());
@@ -78,7 +112,7 @@ export class ValueReader {
 
   private object(object: Record<string, unknown>, depth: number): object {
     for (let left = this.natural(); left > 0; left--) {
-      const name = this.value(depth);
+      const name = this.name(depth);
       const value = this.value(depth);
       if (typeof name !== 'string') throw this.corrupt('a field has no name');
       if (name !== '__proto__') object[name] = value;
@@ -114,8 +148,8 @@ export class ValueReader {
   }
 
   /** Moves past `size` bytes, and returns where they start. */
-  private skip(size: number): number {
-    if (size > this.bytes.length - this.at) throw this.corrupt('it ends early');
+  skip(size: number): number {
+    if ((this.short = size > this.end - this.at)) throw this.corrupt('it ends early');
     this.at += size;
     return this.at - size;
   }

@@ -22,6 +22,37 @@ export class ValueWriter {
     this.buffer[this.length++] = n;
   }
 
+  /** A length, and that many bytes. */
+  sized(bytes: Uint8Array, from = 0, to = bytes.length): void {
+    this.natural(to - from);
+    this.raw(bytes, from, to);
+  }
+
+  raw(bytes: Uint8Array, from = 0, to = bytes.length): void {
+    this.reserve(to - from);
+    const { buffer } = this;
+    if (to - from > 64) buffer.set(bytes.subarray(from, to), this.length);
+    else for (let at = this.length, i = from; i < to; ) buffer[at++] = bytes[i++];
+    this.length += to - from;
+  }
+
+  /** A length, for bytes that are yet to be written. Pass the result to `endSized` after them. */
+  beginSized(): number {
+    this.natural(0);
+    return this.length;
+  }
+
+  endSized(start: number): void {
+    const size = this.length - start;
+    if (size < 0x80) return void (this.buffer[start - 1] = size);
+    const extra = Math.floor((31 - Math.clz32(size)) / 7);
+    this.reserve(8);
+    this.buffer.copyWithin(start + extra, start, this.length);
+    this.length = start - 1;
+    this.natural(size);
+    this.length += size;
+  }
+
   value(value: unknown, depth = 0): void {
     if (typeof value === 'string') this.string(value);
     else if (typeof value === 'number') this.number(value);
@@ -115,13 +146,6 @@ export class ValueWriter {
   private counted(tag: number, n: number): void {
     this.natural(tag);
     this.natural(n);
-  }
-
-  private sized(bytes: Uint8Array): void {
-    this.natural(bytes.length);
-    this.reserve(bytes.length);
-    this.buffer.set(bytes, this.length);
-    this.length += bytes.length;
   }
 
   private reserve(size: number): void {

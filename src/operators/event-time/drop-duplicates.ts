@@ -11,7 +11,7 @@ import type { Machine } from '../machine.js';
 import type { BatchOperator } from '../operator.js';
 import { stateful } from '../stateful.js';
 import { EventClock } from './event-clock.js';
-import { WATERMARK_OPTIONS, watermarkSettings, type WatermarkOptions } from './options.js';
+import { refuseEventTime, WATERMARK_OPTIONS, watermarkSettings, type WatermarkOptions } from './options.js';
 
 /** Options of {@link dropDuplicates}. Those about the watermark need `timestamp`. */
 export interface DropDuplicatesOptions<T> extends WatermarkOptions<T> {
@@ -41,8 +41,7 @@ export function dropDuplicates<T>(options: DropDuplicatesOptions<T>): BatchOpera
   const within = check.duration('within', given.within, { allowZero: true });
   const timestamp = given.timestamp === undefined ? undefined : check.function('timestamp', given.timestamp);
   const settings = watermarkSettings(check, given, within);
-  const needless = WATERMARK_OPTIONS.find((option) => option !== 'name' && given[option] !== undefined);
-  if (!timestamp && needless) check.refuse(`${needless} is about event time. Pass timestamp too, or leave it out.`);
+  if (!timestamp) refuseEventTime(check, given);
 
   const byBatchTime = (seen: SeenKeys, clock: ArrivalClock): Machine<T, T> => ({
     next(batch) {
@@ -93,7 +92,7 @@ export function dropDuplicates<T>(options: DropDuplicatesOptions<T>): BatchOpera
 
   return stateful({
     operator: OPERATOR,
-    name: settings.name,
+    saved: settings.saved,
     settings: () => ({ time: timestamp ? 'event' : 'batch' }),
     // After a shuffle by user, a key such as the user and an id is right, and yet hashes to any task.
     keyOf: given.key && ((record, task) => (task.shuffled ? undefined : key(record))),

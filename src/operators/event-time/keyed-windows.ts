@@ -11,6 +11,7 @@ import type { StateSpace } from '../../state/state-space.js';
 import type { Reporter } from '../machine.js';
 import type { BatchOperator } from '../operator.js';
 import { openFields } from '../saved-fields.js';
+import { refuseMigrate } from '../state-options.js';
 import type { RecordReader } from './event-clock.js';
 import { WATERMARK_OPTIONS, watermarkSettings, type WatermarkOptions } from './options.js';
 import { watermarked, type Watermarked } from './watermarked.js';
@@ -72,6 +73,7 @@ export function keyedWindows<K, V, A>(
   if (!fields && !stray)
     check.refuse('it has nothing to compute. Pass aggregate, such as { n: agg.count() }, or create and add.');
   if (!fields) for (const option of ['create', 'add'] as const) check.function(option, options[option]);
+  if (fields) refuseMigrate(check, options);
   const byHand = fields ? undefined : kind.byHand();
 
   function open(space: StateSpace, reporter: Reporter): [Windows<K, V, unknown>, Held<K, Windowed<unknown>>] {

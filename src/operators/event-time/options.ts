@@ -1,6 +1,6 @@
 import type { Check } from '../../common/check.js';
 import type { Duration } from '../../common/duration.js';
-import type { StateOptions } from '../stateful.js';
+import { checkState, STATE_OPTIONS, type StateOptions } from '../state-options.js';
 
 /** What `onLate` is told besides the record. */
 export interface LateContext {
@@ -11,7 +11,7 @@ export interface LateContext {
 }
 
 /** Options of every operator that follows event time. `T` is the type of the records that it reads. */
-export interface WatermarkOptions<T> extends StateOptions {
+export interface WatermarkOptions<T, S = unknown> extends StateOptions<S> {
   /** How far out of order the records of one source partition may be. Results wait this long. Default 0. */
   lateness?: Duration;
   /**
@@ -31,7 +31,14 @@ export interface WatermarkOptions<T> extends StateOptions {
   onInvalid?: (record: T, context: { readonly timestamp: unknown }) => void;
 }
 
-export const WATERMARK_OPTIONS = ['lateness', 'idle', 'maxJump', 'onLate', 'onInvalid', 'name'] as const;
+const EVENT_TIME_OPTIONS = ['lateness', 'idle', 'maxJump', 'onLate', 'onInvalid'] as const;
+export const WATERMARK_OPTIONS = [...EVENT_TIME_OPTIONS, ...STATE_OPTIONS] as const;
+
+/** For an operator that has no `timestamp`, and so goes by batch time. */
+export function refuseEventTime<T>(check: Check, options: WatermarkOptions<T>): void {
+  const needless = EVENT_TIME_OPTIONS.find((option) => options[option] !== undefined);
+  if (needless) check.refuse(`${needless} is about event time. Pass timestamp too, or leave it out.`);
+}
 
 export const MINUTE = 60_000;
 
@@ -43,7 +50,7 @@ export function watermarkSettings<T>(check: Check, options: WatermarkOptions<T>,
   const lateness = check.duration('lateness', options.lateness ?? 0, { allowZero: true });
   return {
     operator: check.owner,
-    name: check.name(options.name),
+    saved: checkState(check, options),
     lateness,
     idle: idle === undefined ? undefined : idle === false ? Infinity : check.duration('idle', idle),
     maxJump: maxJump === undefined ? lateness + Math.max(MINUTE, 2 * span) : check.duration('maxJump', maxJump),

@@ -42,7 +42,7 @@ export function watermarked<B, T, K, R>(logic: Watermarked<B, T, K, R>, only?: '
   const { operator, name } = logic.watermark;
   return stateful<B, unknown>({
     operator,
-    name,
+    saved,
     settings: () => logic.settings,
     accumulates: logic.accumulates,
     keyOf: logic.streams === 2 ? undefined : pairKey,

@@ -7,7 +7,7 @@ import { WaitingRecords } from '../../state/event-time/waiting-records.js';
 import { KeyTimers } from '../../state/key-timers.js';
 import type { RecordReader } from '../event-time/event-clock.js';
 import {
-  WATERMARK_OPTIONS,
+  refuseEventTime, WATERMARK_OPTIONS,
   watermarkSettings,
   type WatermarkOptions,
   type WatermarkSettings,
@@ -22,7 +22,7 @@ import { checkKey, KeyProcessor, TOO_MANY_CHAINED } from './key-processor.js';
 
 /** Options of {@link processByKey}. Those about the watermark need `timestamp`. */
 export interface ProcessByKeyOptions<K, V, S, U>
-  extends KeyFunctions<K, V, S, U>, KeyedStateOptions<K, S>, WatermarkOptions<Pair<K, V>> {
+  extends KeyFunctions<K, V, S, U>, KeyedStateOptions<K, S>, WatermarkOptions<Pair<K, V>, S> {
   /** A value's event time, in milliseconds since the epoch. Default: records and timers go by batch time. */
   timestamp?: (value: V) => number;
 }
@@ -60,10 +60,7 @@ export function processByKey<K, V, S = V, U = unknown>(
       watermarkSettings(check, given, 0),
     );
 
-  const needless = (['lateness', 'idle', 'maxJump', 'onLate', 'onInvalid'] as const).find(
-    (option) => given[option] !== undefined,
-  );
-  if (needless) check.refuse(`${needless} is about event time. Pass timestamp too, or leave it out.`);
+  refuseEventTime(check, given);
   return byBatchTime(functions, keyed);
 }
 
@@ -103,7 +100,7 @@ function byBatchTime<K, V, S, U>(
 ): BatchOperator<Pair<K, V>, U> {
   return stateful<Pair<K, V>, U>({
     operator: OPERATOR,
-    name: keyed.name,
+    saved: keyed.saved,
     settings: () => ({ time: 'batch' }),
     accumulates: true,
     needsTime: functions.onTimer && 'for results',

@@ -8,6 +8,7 @@ import { Check } from '../../common/check.js';
 import type { BatchOperator } from '../operator.js';
 import { pairKey } from '../own-keys.js';
 import { openFields } from '../saved-fields.js';
+import { refuseMigrate } from '../state-options.js';
 import { reducedPanes } from './reduced-panes.js';
 import { WINDOW_OPTIONS, windowed, type WindowOptions } from './windowed.js';
 
@@ -26,6 +27,7 @@ export function aggregateByKeyAndWindow<K, V, F extends AggregateFields<V>>(
   const check = new Check('aggregateByKeyAndWindow');
   const checked = checkFields<V>(check, 'fields', fields);
   const given = check.options(options, [...WINDOW_OPTIONS, 'partitions']);
+  refuseMigrate(check, given);
   const chosen = checkShuffle(check, { partitions: given.partitions });
 
   return windowed(

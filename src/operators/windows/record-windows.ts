@@ -3,21 +3,21 @@ import { pipe } from 'rxjs';
 import { checkShuffle } from '../../batch/options.js';
 import type { Pair, ShuffleOptions } from '../../batch/types.js';
 import { Check } from '../../common/check.js';
-import { BatchLog, spread } from '../../state/batch-log.js';
+import { batchLog, spread } from '../../state/batch-log.js';
 import type { StateSpace } from '../../state/state-space.js';
 import { perBatch, type BatchOperator } from '../operator.js';
 import { pairKey } from '../own-keys.js';
 import { WINDOW_OPTIONS, windowed, type WindowContents, type WindowOptions } from './windowed.js';
 
 function recordPanes<T>(state: StateSpace): WindowContents<T, T> {
-  const log = new BatchLog<T>(state.map('panes'));
+  const log = batchLog<T>(state);
   return {
     get empty() {
       return log.empty;
     },
     add(batch) {
       const records = batch.collect();
-      log.add(batch.time, records);
+      if (records.length > 0) log.add({ time: batch.time, records });
       return records.length > 0;
     },
     evict: (time) => log.evict(time),

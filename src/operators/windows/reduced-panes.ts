@@ -2,6 +2,7 @@ import type { Batch } from '../../batch/batch.js';
 import type { Aggregates } from '../../batch/shuffle.js';
 import type { Reducer } from '../../batch/types.js';
 import { roundUp } from '../../common/duration.js';
+import { RereadReduction } from '../../state/reread-reduction.js';
 import { SlidingReduction } from '../../state/sliding-reduction.js';
 import type { StateSpace } from '../../state/state-space.js';
 import type { WindowContents, Shape } from './windowed.js';
@@ -24,16 +25,14 @@ const gcd = (a: number, b: number): number => (b === 0 ? a : gcd(b, a % b));
 export function reducedPanes<T, K, V, U>({ prepare, reduce, extend = reduce, finish }: Reduction<T, K, V, U>) {
   return (state: StateSpace, { length, slide }: Shape): WindowContents<T, U> => {
     const width = gcd(length, slide);
-    const closed = new SlidingReduction<K, V>(state, reduce);
-    const open = state.map<K, V>('open');
+    const closed = state.onDisk ? new RereadReduction<K, V>(state, reduce) : new SlidingReduction<K, V>(state, reduce);
+    const open = state.keyed<K, V>('open');
     const openUntil = state.cell<number>('openUntil');
 
     function closePane(): void {
       if (open.size === 0) return;
-      closed.push(openUntil.get()!, {
-        keys: Array.from(open, ({ key }) => key),
-        values: Array.from(open, ({ value }) => value),
-      });
+      const entries = [...open];
+      closed.push(openUntil.get()!, { keys: entries.map(({ key }) => key), values: entries.map(({ value }) => value) });
       open.clear();
     }
 

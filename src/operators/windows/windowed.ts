@@ -6,7 +6,8 @@ import { roundUp, type Duration } from '../../common/duration.js';
 import type { StateSpace } from '../../state/state-space.js';
 import type { Reporter } from '../machine.js';
 import type { BatchOperator } from '../operator.js';
-import { stateful, type StateOptions } from '../stateful.js';
+import { checkState, STATE_OPTIONS, type StateOptions } from '../state-options.js';
+import { stateful } from '../stateful.js';
 
 /** A window at time `t` covers the batches of `(t - length, t]`, and is due at multiples of `slide` since the epoch. */
 export interface WindowOptions extends StateOptions {
@@ -16,7 +17,7 @@ export interface WindowOptions extends StateOptions {
   slide?: Duration;
 }
 
-export const WINDOW_OPTIONS = ['length', 'slide', 'name'] as const;
+export const WINDOW_OPTIONS = ['length', 'slide', ...STATE_OPTIONS] as const;
 
 export interface Shape {
   readonly length: number;
@@ -48,7 +49,7 @@ export function windowed<T, U>(
 
   return stateful({
     operator,
-    name: check.name(options.name),
+    saved: checkState(check, options),
     settings: (interval) => ({ length, slide: givenSlide ?? interval }),
     needsTime: 'for results',
     accumulates: true,

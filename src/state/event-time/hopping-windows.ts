@@ -1,16 +1,16 @@
-import { keyId } from '../../batch/keys.js';
 import { roundUp } from '../../common/duration.js';
-import { Timers } from '../timers.js';
+import { TimeHeap } from '../time-heap.js';
 import type { Grid } from './grid.js';
+import { KeptMerges, RereadMerges, type PaneMerges } from './pane-merges.js';
 import type { Pane, Panes } from './panes.js';
-import { Series, type Merger } from './series.js';
+import type { Merger } from './series.js';
 import type { Emit, Windowed, Windows } from './types.js';
 
 /** Windows that overlap. A record is added to one pane, and a window merges its panes when it closes. */
 export class HoppingWindows<K, V, A> implements Windows<K, V, A> {
-  /** The panes that a closed window has covered and an open one still does, and their parts by key. */
-  private readonly entered = new Timers<Pane<K, A>>();
-  private readonly series = new Map<unknown, Series<K, A>>();
+  /** The starts of the panes that a closed window has covered and an open one still does. */
+  private readonly entered = new TimeHeap();
+  private readonly merges: PaneMerges<K, A>;
   private enteredUntil = -Infinity;
   /** The pane of the last record, which is most often that of the next. */
   private recent: { pane: Pane<K, A>; end: number } | undefined;
@@ -18,11 +18,13 @@ export class HoppingWindows<K, V, A> implements Windows<K, V, A> {
   constructor(
     private readonly grid: Grid,
     private readonly panes: Panes<K, V, A>,
-    private readonly merger: Merger<A>,
-  ) {}
+    merger: Merger<A>,
+  ) {
+    this.merges = panes.onDisk ? new RereadMerges(panes, merger) : new KeptMerges(panes, merger);
+  }
 
   get pending(): boolean {
-    return !this.panes.empty;
+    return this.panes.size > 0;
   }
 
   add(key: K, value: V, time: number, watermark: number): boolean {
@@ -32,28 +34,31 @@ export class HoppingWindows<K, V, A> implements Windows<K, V, A> {
       const { start, end } = grid.paneAt(time);
       this.recent = { pane: panes.at(start), end };
       // A new pane among those that have entered is the only one so early that waits.
-      if (panes.next < this.enteredUntil) this.entered.add(start, panes.shift());
+      this.enter(this.enteredUntil);
     }
     const { pane } = this.recent;
-    const keys = pane.parts.size;
+    const before = panes.size;
     const part = panes.add(pane, key, value);
-    if (pane.start < this.enteredUntil) this.seriesOf(keyId(key)).revise(part, pane.parts.size > keys);
+    if (pane.start < this.enteredUntil) this.merges.revise(part, panes.size > before);
     return true;
   }
 
   close(from: number, to: number, emit: Emit<K, Windowed<A>>): void {
-    const { grid, panes, entered } = this;
+    const { grid, panes, entered, merges } = this;
     const open = grid.firstStart(to);
     this.recent = undefined;
+    panes.endBatch();
     for (let start = grid.firstStart(from); ; start += grid.slide) {
       // Windows with no records are passed over, however many there are.
       start = Math.max(start, grid.firstStart(Math.min(entered.next, panes.next)));
       if (start >= open) return;
       const end = start + grid.length;
       this.enter(end);
-      const pivot = roundUp(start, grid.length);
-      for (const series of this.inOrder()) emit([series.head!.key[1], { start, end, value: series.total(pivot) }]);
-      this.evict(start + grid.slide);
+      merges.totals(roundUp(start, grid.length), (key, value) => emit([key, { start, end, value }]));
+      while (entered.next < start + grid.slide) {
+        const pane = panes.at(entered.shift());
+        merges.leave(pane, panes.take(pane));
+      }
     }
   }
 
@@ -66,30 +71,8 @@ export class HoppingWindows<K, V, A> implements Windows<K, V, A> {
     this.enteredUntil = until;
     while (this.panes.next < until) {
       const pane = this.panes.shift();
-      this.entered.add(pane.start, pane);
-      for (const [id, part] of pane.parts) this.seriesOf(id).push(part);
+      this.entered.add(pane.start);
+      this.merges.enter(pane);
     }
-  }
-
-  private evict(until: number): void {
-    while (this.entered.next < until) {
-      const [pane] = this.entered.shift();
-      for (const id of pane.parts.keys()) {
-        const series = this.series.get(id)!;
-        series.dropHead();
-        if (!series.head) this.series.delete(id);
-      }
-      this.panes.delete(pane);
-    }
-  }
-
-  /** In an order that follows from the saved state alone. */
-  private inOrder(): Series<K, A>[] {
-    return [...this.series.values()].sort((a, b) => a.head!.order - b.head!.order);
-  }
-
-  private seriesOf(id: unknown): Series<K, A> {
-    if (!this.series.has(id)) this.series.set(id, new Series(this.merger));
-    return this.series.get(id)!;
   }
 }

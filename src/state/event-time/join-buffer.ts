@@ -1,6 +1,7 @@
 import type { Pair } from '../../batch/types.js';
-import type { StateSpace } from '../state-space.js';
-import { countWhile, KeyedTimeline, type Timed } from './keyed-timeline.js';
+import { byTime, type Entry } from '../entry.js';
+import type { Cell, StateSpace } from '../state-space.js';
+import { KeyedTimeline } from './keyed-timeline.js';
 import type { Emit, Held } from './types.js';
 
 /** Part of the checkpoint format. Its time is its timestamp. */
@@ -24,7 +25,9 @@ export class JoinBuffer<K, V, W> implements Held<K, Joined<V, W>> {
   private readonly left: KeyedTimeline<Waiting<K, V>>;
   private readonly right: KeyedTimeline<Waiting<K, W>>;
   private matches: Pair<K, Joined<V, W>>[] = [];
-  private owed = 0;
+  /** How many left records are owed a result. If it was not saved, they are counted. */
+  private readonly savedOwed: Cell<number>;
+  private owed: number;
 
   constructor(
     space: StateSpace,
@@ -32,7 +35,8 @@ export class JoinBuffer<K, V, W> implements Held<K, Joined<V, W>> {
   ) {
     this.left = new KeyedTimeline(space, 'left');
     this.right = new KeyedTimeline(space, 'right');
-    for (const { value } of this.left) if (value.owed) this.owed++;
+    this.savedOwed = space.cell('owed');
+    this.owed = rules.type === 'inner' ? 0 : (this.savedOwed.get() ?? this.unmatched().length);
   }
 
   get pending(): boolean {
@@ -41,7 +45,7 @@ export class JoinBuffer<K, V, W> implements Held<K, Joined<V, W>> {
 
   addLeft(key: K, record: V, time: number): void {
     const { before, after, type } = this.rules;
-    const found = between(this.right.of(key), time - before, time + after);
+    const found = this.right.items.range(key, time - before, time + after);
     for (const { value } of found) this.matches.push([key, [record, value.record]]);
     const owed = type === 'left' && found.length === 0;
     if (owed) this.owed++;
@@ -50,12 +54,12 @@ export class JoinBuffer<K, V, W> implements Held<K, Joined<V, W>> {
 
   addRight(key: K, record: W, time: number): void {
     const { before, after } = this.rules;
-    for (const item of between(this.left.of(key), time - after, time + before)) {
+    for (const item of this.left.items.range(key, time - after, time + before)) {
       this.matches.push([item.value.key, [item.value.record, record]]);
       if (!item.value.owed) continue;
       item.value.owed = false;
       this.owed--;
-      this.left.touch(item);
+      this.left.items.touch(item);
     }
     this.right.add(time, { key, record });
   }
@@ -63,32 +67,32 @@ export class JoinBuffer<K, V, W> implements Held<K, Joined<V, W>> {
   close(_: number, watermark: number, emit: Emit<K, Joined<V, W>>): void {
     for (const match of this.matches) emit(match);
     this.matches = [];
-    this.right.takeBefore(watermark - this.rules.before);
-    this.giveUp(this.left.takeBefore(watermark - this.rules.after), emit);
+    const [left, right] = [this.left.items, this.right.items];
+    const { before, after, type } = this.rules;
+    right.takeBefore(watermark - before, right.quota);
+    this.giveUp(left.takeBefore(watermark - after, type === 'inner' ? left.quota : Infinity), emit);
   }
 
   /** Records that are owed nothing stay, for a later run to match. */
   flush(watermark: number, emit: Emit<K, Joined<V, W>>): void {
     this.close(watermark, watermark, emit);
-    this.giveUp(
-      this.left.takeWhere(({ owed }) => owed === true),
-      emit,
-    );
+    const unmatched = this.owed > 0 ? this.unmatched().sort(byTime) : [];
+    for (const { key } of unmatched) this.left.items.delete(key);
+    this.giveUp(unmatched, emit);
   }
 
-  private giveUp(items: readonly Timed<Waiting<K, V>>[], emit: Emit<K, Joined<V, W>>): void {
+  private unmatched(): Entry<number, Waiting<K, V>>[] {
+    const found = [];
+    for (const item of this.left.items.scan()) if (item.value.owed) found.push(item);
+    return found;
+  }
+
+  private giveUp(items: readonly Entry<number, Waiting<K, V>>[], emit: Emit<K, Joined<V, W>>): void {
     for (const { value } of items) {
       if (!value.owed) continue;
       this.owed--;
       emit([value.key, [value.record, undefined]]);
     }
+    if (this.savedOwed.get() !== this.owed) this.savedOwed.set(this.owed);
   }
-}
-
-function between<T>(items: readonly Timed<T>[], from: number, to: number): readonly Timed<T>[] {
-  if (items.length === 0) return items;
-  return items.slice(
-    countWhile(items, ({ time }) => time < from),
-    countWhile(items, ({ time }) => time <= to),
-  );
 }

@@ -1,30 +1,25 @@
-import { Expiry } from '../expiry.js';
+import { countWhile } from '../../common/count-while.js';
 import type { StateMap } from '../state-map.js';
 import type { StateSpace } from '../state-space.js';
-import { countWhile } from './keyed-timeline.js';
 
 /** The times at which records of each key were let through. */
 export class SeenKeys {
   /** An entry's time is the key's latest. Its value is the earlier ones in order, or `null`, as most keys have none. */
   private readonly keys: StateMap<unknown, number[] | null>;
-  private readonly expiry: Expiry<unknown, number[] | null>;
 
   constructor(
     space: StateSpace,
     private readonly within: number,
   ) {
-    this.keys = space.map('seen');
-    this.expiry = new Expiry(this.keys);
+    this.keys = space.keyed('seen', 'timers');
   }
 
   /** For records that have only a time of arrival: lets one through if its key had none since `earliest - within`. */
   admitArrival(key: unknown, earliest: number, stamp: number): boolean {
     const entry = this.keys.entry(key);
     if (entry && entry.time >= earliest - this.within) return false;
-    const stored = entry ?? this.keys.set(key, null);
-    stored.time = stamp;
-    if (entry) this.keys.touch(entry);
-    else this.expiry.watch(stored);
+    if (entry) this.keys.touch(entry, stamp);
+    else this.keys.set(key, null, stamp);
     return true;
   }
 
@@ -34,7 +29,7 @@ export class SeenKeys {
     const entry = keys.entry(key);
     if (!entry) {
       if (time < watermark) return 'late';
-      this.admitArrival(key, time, time);
+      keys.set(key, null, time);
       return 'new';
     }
     if (Math.abs(time - entry.time) <= within) return 'duplicate';
@@ -49,13 +44,12 @@ export class SeenKeys {
       countWhile(earlier, (other) => other + within < watermark),
     );
     entry.value = earlier.length > 0 ? earlier : null;
-    entry.time = Math.max(time, entry.time);
-    keys.touch(entry);
+    keys.touch(entry, Math.max(time, entry.time));
     return 'new';
   }
 
   /** Forgets the keys that no record from the watermark on can repeat. */
   expire(watermark: number): void {
-    this.expiry.takeBefore(watermark - this.within);
+    this.keys.takeBefore(watermark - this.within, this.keys.quota);
   }
 }

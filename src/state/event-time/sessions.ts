@@ -1,6 +1,6 @@
 import type { Combiner } from '../../batch/types.js';
 import type { StateSpace } from '../state-space.js';
-import { countWhile, KeyedTimeline } from './keyed-timeline.js';
+import { KeyedTimeline } from './keyed-timeline.js';
 import type { Emit, Windowed, Windows } from './types.js';
 
 /** Part of the checkpoint format. Its time is its end. */
@@ -24,38 +24,34 @@ export class Sessions<K, V, A> implements Windows<K, V, A> {
   }
 
   get pending(): boolean {
-    return this.open.size > 0;
+    return this.open.items.size > 0;
   }
 
   add(key: K, value: V, time: number, watermark: number): boolean {
     const { open, combiner } = this;
     const end = time + this.gap;
-    const sessions = open.of(key);
-    const at = countWhile(sessions, (session) => session.time < time);
-    const touches = (n: number) => n < sessions.length && sessions[n].value.start <= end;
+    // A session lasts at least the gap, so one record can bridge no more than two.
+    const [found, next] = open.items.range(key, time, Infinity, 2);
 
-    if (!touches(at)) {
+    if (!found || found.value.start > end) {
       if (end < watermark) return false;
       open.add(end, { key, start: time, aggregate: combiner.create(value) });
       return true;
     }
-    const found = sessions[at];
     const session = found.value;
+    const bridged = next !== undefined && next.value.start <= end;
     session.aggregate = combiner.add(session.aggregate, value);
     session.start = Math.min(session.start, time);
-    found.time = Math.max(found.time, end);
-    // A session lasts at least the gap, so one record can bridge no more than two.
-    if (touches(at + 1)) {
-      session.aggregate = combiner.merge(session.aggregate, sessions[at + 1].value.aggregate);
-      found.time = sessions[at + 1].time;
-      open.removeAt(key, at + 1);
+    if (bridged) {
+      session.aggregate = combiner.merge(session.aggregate, next.value.aggregate);
+      open.items.delete(next.key);
     }
-    open.touch(found);
+    open.items.touch(found, bridged ? next.time : Math.max(found.time, end));
     return true;
   }
 
   close(_: number, watermark: number, emit: Emit<K, Windowed<A>>): void {
-    for (const { time: end, value: session } of this.open.takeBefore(watermark)) {
+    for (const { time: end, value: session } of this.open.items.takeBefore(watermark)) {
       emit([session.key, { start: session.start, end, value: session.aggregate }]);
     }
   }

@@ -1,28 +1,31 @@
 import type { Pair } from '../../batch/types.js';
-import type { StateSpace } from '../state-space.js';
+import type { StateMap } from '../state-map.js';
+import type { Cell, StateSpace } from '../state-space.js';
+
+/** Records that wait for the watermark, by time and then in the order that they came. */
 export class WaitingRecords<K, V> {
-  private map;
-  private cell;
+  /** By serial number. */
+  private readonly waiting: StateMap<number, Pair<number, Pair<K, V>>>;
+  private readonly serial: Cell<number>;
+
   constructor(space: StateSpace) {
-    this.map = space.map<number, [number, Pair<K, V>]>('waiting');
-    this.cell = space.cell<number>('serial');
+    this.waiting = space.keyed('waiting', 'timers');
+    this.serial = space.cell('serial');
   }
-  private first() {
-    let b;
-    for (const e of this.map) if (!b || e.value[0] < b.value[0]) b = e;
-    return b;
-  }
+
+  /** The time of the first, or `Infinity`. */
   get next(): number {
-    return this.first()?.value[0] ?? Infinity;
+    return this.waiting.first()?.time ?? Infinity;
   }
-  add(time: number, pair: Pair<K, V>) {
-    const n = this.cell.get() ?? 0;
-    this.cell.set(n + 1);
-    this.map.set(n, [time, pair]);
+
+  add(time: number, pair: Pair<K, V>): void {
+    const serial = this.serial.get() ?? 0;
+    this.serial.set(serial + 1);
+    this.waiting.set(serial, [time, pair], time);
   }
+
+  /** Removes the first. There must be one. */
   shift(): Pair<K, V> {
-    const f = this.first()!;
-    this.map.delete(f.key);
-    return f.value[1];
+    return this.waiting.takeBefore(Infinity, 1)[0].value[1];
   }
 }

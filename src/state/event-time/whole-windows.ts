@@ -14,7 +14,7 @@ export class TumblingWindows<K, V, A> implements Windows<K, V, A> {
   ) {}
 
   get pending(): boolean {
-    return !this.panes.empty;
+    return this.panes.size > 0;
   }
 
   add(key: K, value: V, time: number, watermark: number): boolean {
@@ -35,12 +35,12 @@ export class TumblingWindows<K, V, A> implements Windows<K, V, A> {
   close(_: number, watermark: number, emit: Emit<K, Windowed<A>>): void {
     const { grid, panes } = this;
     this.recent = undefined;
+    panes.endBatch();
     while (panes.next < grid.firstStart(watermark)) {
       const pane = panes.shift();
       const { start } = pane;
       const end = grid.endOf(start);
-      for (const { key, value } of pane.parts.values()) emit([key[1], { start, end, value }]);
-      panes.delete(pane);
+      for (const { key, value } of panes.take(pane)) emit([key[1], { start, end, value }]);
     }
   }
 
@@ -66,12 +66,10 @@ export class UpdatedWindows<K, V, A> implements Windows<K, V, A> {
   add(key: K, value: V, time: number, watermark: number): boolean {
     const { grid, panes } = this;
     const last = grid.lastStart(time);
-    for (let start = grid.firstStart(Math.max(time, watermark)); start <= last; start = grid.nextStart(start)) {
-      const pane = panes.at(start);
-      const keys = pane.parts.size;
-      this.changed.add(panes.add(pane, key, value));
-      this.created += pane.parts.size - keys;
-    }
+    const before = panes.size;
+    for (let start = grid.firstStart(Math.max(time, watermark)); start <= last; start = grid.nextStart(start))
+      this.changed.add(panes.add(panes.at(start), key, value));
+    this.created += panes.size - before;
     const end = grid.endOf(last);
     return end > watermark || end <= time;
   }
@@ -84,7 +82,8 @@ export class UpdatedWindows<K, V, A> implements Windows<K, V, A> {
     this.revised = this.changed.size > this.created;
     this.created = 0;
     this.changed.clear();
-    while (panes.next < grid.firstStart(watermark)) panes.delete(panes.shift());
+    panes.endBatch();
+    panes.expire(grid.firstStart(watermark));
   }
 
   flush(watermark: number, emit: Emit<K, Windowed<A>>): void {

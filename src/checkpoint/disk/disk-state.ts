@@ -1,0 +1,34 @@
+import { join, resolve } from 'node:path';
+import { Check } from '../../common/check.js';
+import { heapUse } from '../../common/heap.js';
+import { folderOf } from '../directory.js';
+import type { StateBackend } from '../state-home.js';
+import { DiskHome, type CacheShare } from './disk-home.js';
+
+/** Options of {@link diskState}. */
+export interface DiskStateOptions {
+  /**
+   * About how much of the heap holds keys between batches, for all the jobs of this process that use the backend.
+   * Default: 64 MiB, or a quarter of the heap if that is less.
+   */
+  cacheBytes?: number;
+}
+
+/**
+ * Keeps keyed state on a local disk, in one folder for each job name, so that it can be larger than the heap. The
+ * checkpoint stays the truth: a folder that is missing, out of date or damaged is built again from it.
+ *
+ *     createJob({ name: 'totals', batchInterval: '1s', checkpoint, state: diskState('/var/lib/totals') })
+ */
+export function diskState(path: string, options?: DiskStateOptions): StateBackend {
+  const check = new Check('diskState');
+  const root = resolve(check.string('path', path));
+  const quarter = Math.floor((heapUse()?.limit ?? Infinity) / 4);
+  const { cacheBytes = Math.min(64 * 2 ** 20, quarter) } = check.options(options, ['cacheBytes']);
+  const bytes = check.integer('cacheBytes', cacheBytes, { min: 0 });
+  if (bytes > 2 * quarter)
+    check.refuse(`cacheBytes is over half of the heap. Pass at most ${2 * quarter}, or raise --max-old-space-size.`);
+  const cache: CacheShare = { bytes, homes: new Set() };
+  // The suffix keeps the folder apart from a checkpoint's, which may be in the same place.
+  return { description: root, homeOf: (job, logger) => new DiskHome(join(root, `${folderOf(job)}.state`), cache, logger) };
+}

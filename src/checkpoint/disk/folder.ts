@@ -1,0 +1,232 @@
+import { randomBytes } from 'node:crypto';
+import { mkdirSync, readdirSync, rmSync, statfsSync } from 'node:fs';
+import { join } from 'node:path';
+import type * as Lmdb from 'lmdb';
+import { messageOf, MicroBatchError } from '../../common/errors.js';
+import type { Eventually } from '../../runtime/eventually.js';
+import { ValueReader } from '../../state/value-reader.js';
+import { Seal } from './seal.js';
+
+type Database = Lmdb.RootDatabase<Uint8Array, Uint8Array>;
+
+let lmdb: typeof Lmdb;
+
+/** Call it before `Folder.open`. It is not imported above, so that the rest of /node works without the native module. */
+export const loadLmdb = (): Eventually<unknown> => lmdb ?? import('lmdb').then((loaded) => (lmdb = loaded));
+
+/** A new database gets a new name, so that nothing is deleted from under a process that has the old one mapped. */
+const OURS = /^(state-[0-9a-f]{16}\.mdb)(-lock|-seal)?$/;
+/** The keys that begin with 0 are not a table's. */
+const TOKEN = Uint8Array.of(0, 0);
+const CHECKSUM = 4;
+const SPARE_ROOM = 16 * 2 ** 20;
+const NO_OVERWRITE = { noOverwrite: true };
+const ENCODING = { encoding: 'binary', keyEncoding: 'binary', noSubdir: true } as const;
+
+/** One job's LMDB database, with a checksum on each value. The process that opened it last has it. */
+export class Folder {
+  private readonly token = randomBytes(16);
+  private row = Buffer.allocUnsafeSlow(1024);
+  /** Whose the database is has not been checked since the reads moved on to a newer version of it. */
+  private unchecked = false;
+  private closed = false;
+
+  private constructor(
+    private readonly path: string,
+    private readonly file: string,
+    private readonly db: Database,
+    private readonly seal: Seal,
+  ) {
+    (db as unknown as NodeJS.EventEmitter).on('begin-transaction', () => (this.unchecked = true));
+  }
+
+  /** Opens the database that is there if it is safe to and `reuse` is set, or else a new one in its place. */
+  static open(path: string, reuse: boolean): Folder {
+    let folder: Folder | undefined;
+    try {
+      mkdirSync(path, { recursive: true });
+      const files = readdirSync(path).filter((name) => OURS.test(name));
+      const kept = files.find((name) => reuse && name.endsWith('.mdb') && Seal.check(join(path, name)));
+      for (const name of files) if (OURS.exec(name)![1] !== kept) rmSync(join(path, name), { force: true });
+      requireRoom(path, 0);
+
+      const file = join(path, kept ?? `state-${randomBytes(8).toString('hex')}.mdb`);
+      const seal = new Seal(file, Seal.check(file));
+      // A smaller map would cut the file short.
+      const mapSize = Math.max(seal.size, 2 ** 20);
+      const options = { ...ENCODING, mapSize, useWritemap: true, noSync: true, overlappingSync: false };
+      const { db, token } = (folder = new Folder(path, file, lmdb.open({ path: file, ...options }), seal));
+      db.transactionSync(() => void db.putSync(TOKEN, token));
+      seal.afterWrite();
+      return folder;
+    } catch (error) {
+      folder?.discard();
+      if (error instanceof MicroBatchError) throw error;
+      const advice = 'Give diskState a folder on a local disk that this user may write to.';
+      throw new MicroBatchError('STATE_FAILED', `Cannot keep state in ${path}: ${messageOf(error)}. ${advice}`, {
+        cause: error,
+      });
+    }
+  }
+
+  /** Reads once more after `close`, if nothing else has opened the database since. */
+  async reopened<T>(read: (folder: Folder) => T): Promise<T> {
+    if (!Seal.check(this.file)) throw this.takenOver();
+    const db: Database = lmdb.open({ path: this.file, ...ENCODING, readOnly: true });
+    try {
+      const folder = new Folder(this.path, this.file, db, this.seal);
+      this.token.copy(folder.token);
+      return read(folder);
+    } finally {
+      await db.close();
+    }
+  }
+
+  /** Its bytes last until the next call. */
+  get(key: Uint8Array): ValueReader | undefined {
+    let bytes: Buffer | undefined;
+    try {
+      do bytes = this.database.getBinaryFast(key);
+      while (this.checkOwner());
+    } catch (error) {
+      throw this.explain(error);
+    }
+    if (!bytes) return undefined;
+    const { length } = bytes;
+    if (length < CHECKSUM || bytes.readInt32LE(0) !== checksum(bytes, CHECKSUM, length))
+      throw this.damaged('a value fails its checksum');
+    return new ValueReader(bytes, CHECKSUM, length);
+  }
+
+  /** The keys from `start` up to but not including `end`. It holds no cursor between two of them. */
+  *keys(start: Uint8Array, end: Uint8Array, exclusiveStart = false): Iterable<Uint8Array> {
+    for (let limit = 4; ; limit = Math.min(4 * limit, 1024), exclusiveStart = true) {
+      const page: Uint8Array[] = [];
+      try {
+        for (const key of this.database.getKeys({ start, end, limit, exclusiveStart })) page.push(key);
+        this.checkOwner();
+      } catch (error) {
+        throw this.explain(error);
+      }
+      yield* page;
+      if (page.length < limit) return;
+      start = page[limit - 1];
+    }
+  }
+
+  /** The methods that write are called within this. It needs room for `bytes`, and for a copy of `pages` pages. */
+  transact(change: () => void, { bytes = 0, pages = 0 } = {}): void {
+    requireRoom(this.path, 4 * bytes + Math.min(4096 * pages, this.seal.size));
+    try {
+      this.database.transactionSync(() => {
+        if (!this.isOurs()) throw this.takenOver();
+        this.seal.beforeWrite();
+        change();
+      });
+      this.seal.afterWrite();
+    } catch (error) {
+      throw this.explain(error);
+    }
+  }
+
+  /** With `count`, returns whether the key is new. */
+  put(key: Uint8Array, bytes: Uint8Array, from: number, to: number, count = false): boolean {
+    const length = CHECKSUM + to - from;
+    const row = length <= this.row.length ? this.row : Buffer.allocUnsafeSlow(length);
+    row.writeInt32LE(checksum(bytes, from, to), 0);
+    if (to - from > 64) row.set(bytes.subarray(from, to), CHECKSUM);
+    else for (let at = CHECKSUM; from < to; ) row[at++] = bytes[from++];
+    // lmdb takes the part of a buffer from its `start` to its `end`, which saves making a view for each row.
+    const value = Object.assign(row, { start: 0, end: length });
+    if (count && (this.db.putSync(key, value, NO_OVERWRITE) as unknown)) return true;
+    this.db.putSync(key, value);
+    return false;
+  }
+
+  /** Returns whether the key was there. */
+  remove(key: Uint8Array): boolean {
+    return this.db.removeSync(key);
+  }
+
+  proven(): void {
+    this.seal.proven();
+  }
+
+  /** The next start builds a new database. */
+  damaged(reason: string, cause?: unknown): MicroBatchError {
+    this.seal.break();
+    const message = `The state in ${this.path} is damaged: ${reason}. Start the job again: it rebuilds the folder from its checkpoint.`;
+    return new MicroBatchError('STATE_FAILED', message, { cause });
+  }
+
+  discard(): void {
+    this.seal.break();
+    this.close().catch(() => {});
+  }
+
+  async close(): Promise<void> {
+    if (this.closed) return;
+    this.closed = true;
+    try {
+      await this.seal.close(() => (this.db.resetReadTxn(), this.isOurs()));
+    } finally {
+      await this.db.close();
+    }
+  }
+
+  private get database(): Database {
+    if (!this.closed) return this.db;
+    throw new MicroBatchError(
+      'INVALID_JOB',
+      'A batch that reads from disk was read after its job had ended. To keep a batch for later, collect() it in its own tick.',
+    );
+  }
+
+  private isOurs(): boolean {
+    return this.db.getBinary(TOKEN)?.equals(this.token) === true;
+  }
+
+  /** Returns whether it had to read. */
+  private checkOwner(): boolean {
+    if (!this.unchecked) return false;
+    if (!this.isOurs()) throw this.takenOver();
+    this.unchecked = false;
+    return true;
+  }
+
+  private takenOver(): MicroBatchError {
+    const message = `Another run of this job has taken over ${this.path}. Run one process for each job name.`;
+    return new MicroBatchError('FENCED', message);
+  }
+
+  private explain(error: unknown): MicroBatchError {
+    if (error instanceof MicroBatchError) return error;
+    return /MDB_MAP_RESIZED/.test(messageOf(error)) ? this.takenOver() : this.damaged(messageOf(error), error);
+  }
+}
+
+/** FNV-1a. */
+function checksum(bytes: Uint8Array, from: number, to: number): number {
+  let hash = 0x811c9dc5 | 0;
+  while (from < to) hash = Math.imul(hash ^ bytes[from++], 0x01000193);
+  return hash;
+}
+
+/** A write through a map to a full disk kills the process with SIGBUS, so it must not be tried. */
+function requireRoom(path: string, bytes: number): void {
+  let free: number;
+  try {
+    const { bavail, bsize, blocks } = statfsSync(path);
+    free = blocks === 0 ? Infinity : bavail * bsize;
+  } catch {
+    // The folder has been deleted, and its open files serve as before.
+    return;
+  }
+  if (free >= bytes + SPARE_ROOM) return;
+  const mib = (size: number) => Math.ceil(size / 2 ** 20);
+  throw new MicroBatchError(
+    'STATE_FAILED',
+    `The disk is nearly full: the state in ${path} needs ${mib(bytes + SPARE_ROOM)} MiB free for its next write, and there are ${mib(free)}. ` +
+      'Free some space and start the job again: it goes on from its last commit.',
+  );
+}

@@ -1,0 +1,174 @@
+import { keyId } from '../../batch/keys.js';
+import type { Rows } from '../../state/cached-map.js';
+import { groupOf, isGrouped, isTimed, type Entry, type Layout } from '../../state/entry.js';
+import { ValueReader } from '../../state/value-reader.js';
+import { ValueWriter } from '../../state/value-writer.js';
+import { readRow, writeRow, type MapVisitor } from '../log-format.js';
+import type { Folder } from './folder.js';
+import { indexKey, pastGroup, rangeOf, rowKey, rowKeyIn, timeRange } from './keys.js';
+
+/** What a folder notes of a table. */
+export interface Listed {
+  readonly owner: string;
+  readonly map: string;
+  id: number;
+  /** The id of its index. */
+  index: number;
+  layout: Layout;
+  size: number;
+  added: number;
+}
+
+/** What tables share. */
+export interface Shared {
+  readonly folder: Folder;
+  /** Whether a put has to find out if its key is new. */
+  readonly counting: boolean;
+  /** Gives a new id, and has the keys under the old one deleted by and by. */
+  replace(id: number): number;
+  transact(change: () => void, room: { bytes: number; pages: number }): void;
+}
+
+const NOTHING = new Uint8Array(0);
+const INDEXED_AT_ONCE = 100_000;
+
+/** The rows of one map in a folder, and their index. They change only as a log tells them to. */
+export class Table implements Rows, MapVisitor {
+  private readonly traffic = { rows: 0, bytes: 0 };
+
+  constructor(
+    private readonly shared: Shared,
+    readonly listed: Listed,
+  ) {}
+
+  get size(): number {
+    return this.listed.size;
+  }
+
+  get added(): number {
+    return this.listed.added;
+  }
+
+  get rowBytes(): number {
+    return this.traffic.bytes / (this.traffic.rows || 1);
+  }
+
+  read(id: unknown): Entry | undefined {
+    return this.at(rowKey(this.listed.id, id));
+  }
+
+  *ordered(group?: unknown, from = -Infinity, to = Infinity): Iterable<Entry> {
+    for (const key of this.shared.folder.keys(...timeRange(this.listed.index, group, from, to))) yield this.indexed(key);
+  }
+
+  *heads(): Iterable<Entry> {
+    const { index } = this.listed;
+    const [, end] = rangeOf(index);
+    for (let [key] = timeRange(index, undefined, 0, 0); ; ) {
+      [key] = this.shared.folder.keys(pastGroup(key), end);
+      if (!key) return;
+      yield this.indexed(key);
+    }
+  }
+
+  *all(): Iterable<Entry> {
+    for (const key of this.shared.folder.keys(...rangeOf(this.listed.id))) yield this.at(key)!;
+  }
+
+  arrange(layout: Layout): void {
+    for (const step of this.arranging(layout)) step();
+  }
+
+  /** The steps that build the index for a layout, each a transaction. If they are cut short, the table has none. */
+  *arranging(layout: Layout): Iterable<() => void> {
+    const { listed, shared } = this;
+    if (listed.layout === layout) return;
+    listed.layout = 'keys';
+    listed.index = shared.replace(listed.index);
+    const keys = shared.folder.keys(...rangeOf(listed.id))[Symbol.iterator]();
+    let done = layout === 'keys' || listed.size === 0;
+    const step = () => {
+      for (let n = 0, next; n < INDEXED_AT_ONCE && !(done = !!(next = keys.next()).done); n++)
+        this.enter(this.placeAt(next.value, layout)!, layout);
+    };
+    while (!done) yield () => shared.transact(step, { bytes: 64 * INDEXED_AT_ONCE, pages: INDEXED_AT_ONCE });
+    listed.layout = layout;
+  }
+
+  put(key: unknown, value: unknown, time: number, order: number | undefined): void {
+    const writer = new ValueWriter();
+    writeRow(writer, key, value, time, order ?? this.read(keyId(key))?.order ?? this.added);
+    this.row(writer.bytes(), 0, writer.length);
+  }
+
+  row(bytes: Uint8Array, from: number, to: number): void {
+    const { listed, shared } = this;
+    const { layout } = listed;
+    const entry = readRow(new ValueReader(bytes, from, to), layout === 'timeline');
+    const id = keyId(entry.key);
+    if (layout !== 'keys') {
+      const old = this.placeAt(rowKey(listed.id, id), layout);
+      const moved = old?.time !== entry.time || old.order !== entry.order;
+      if (old && moved) this.leave(old);
+      if (moved) this.enter(entry, layout);
+    }
+    if (shared.folder.put(rowKey(listed.id, id), bytes, from, to, shared.counting)) listed.size++;
+    if (entry.order >= listed.added) listed.added = entry.order + 1;
+    this.note(to - from);
+  }
+
+  delete(key: unknown): void {
+    const { listed } = this;
+    const id = keyId(key);
+    const old = listed.layout !== 'keys' && this.placeAt(rowKey(listed.id, id), listed.layout);
+    if (old) this.leave(old);
+    if (this.shared.folder.remove(rowKey(listed.id, id))) listed.size--;
+  }
+
+  clear(): void {
+    const { listed, shared } = this;
+    listed.id = shared.replace(listed.id);
+    listed.index = shared.replace(listed.index);
+    listed.size = 0;
+  }
+
+  private at(key: Uint8Array): Entry | undefined {
+    const reader = this.shared.folder.get(key);
+    const entry = reader && readRow(reader);
+    if (reader) this.note(reader.at);
+    return entry;
+  }
+
+  /** As much of a row as says where it is in the index. */
+  private placeAt(key: Uint8Array, layout: Layout): Entry | undefined {
+    const reader = this.shared.folder.get(key);
+    return reader && readRow(reader, layout === 'timeline');
+  }
+
+  private indexed(key: Uint8Array): Entry {
+    const entry = this.at(rowKeyIn(this.listed.id, key));
+    if (!entry) throw this.shared.folder.damaged('an index has a key with no row');
+    return entry;
+  }
+
+  private enter(entry: Entry, layout: Layout): void {
+    const { folder } = this.shared;
+    if (isTimed(layout)) folder.put(indexKey(this.listed.index, undefined, entry), NOTHING, 0, 0);
+    if (isGrouped(layout)) folder.put(indexKey(this.listed.index, groupOf(layout, entry), entry), NOTHING, 0, 0);
+  }
+
+  private leave(entry: Entry): void {
+    const { index, layout } = this.listed;
+    if (isTimed(layout)) this.shared.folder.remove(indexKey(index, undefined, entry));
+    if (isGrouped(layout)) this.shared.folder.remove(indexKey(index, groupOf(layout, entry), entry));
+  }
+
+  /** The mean follows about the last 64 MiB or 100,000 rows. */
+  private note(bytes: number): void {
+    const { traffic } = this;
+    traffic.bytes += bytes;
+    if (++traffic.rows < 100_000 && traffic.bytes < 2 ** 26) return;
+    traffic.rows /= 2;
+    traffic.bytes /= 2;
+  }
+}

@@ -1,0 +1,43 @@
+import type { Logger } from '../common/logger.js';
+import type { Coroutine, Eventually } from '../runtime/eventually.js';
+import type { StateSpace } from '../state/state-space.js';
+import type { LogExtent, Stamp } from './log-extent.js';
+import type { LogWriter } from './log-format.js';
+import type { Owner, SavedOwner } from './owner.js';
+import type { Parts } from './stored-values.js';
+
+/** Where a job keeps its keyed state while it runs, if not in the heap. Get one from `diskState`. */
+export interface StateBackend {
+  /** Where it is, as it appears in messages. */
+  readonly description: string;
+  /** @internal It touches nothing before `load`. */
+  homeOf(job: string, logger: Logger): StateHome;
+}
+
+/** A checkpoint's log of state. */
+export interface SavedLog {
+  readonly extent: LogExtent;
+  readonly stamp: Stamp;
+  readonly owners: readonly SavedOwner[];
+  /** Gives these parts to `take` one by one. */
+  read(parts: Parts, take: (part: Uint8Array) => Eventually<void>): Coroutine<void>;
+}
+
+/** Holds one job's state between commits. */
+export interface StateHome {
+  space(owner: string, saved: boolean): StateSpace;
+  /** Gives the owners their state. It is called again if the log grows before the first tick. */
+  load(log: SavedLog | undefined, owners: readonly Owner[]): Coroutine<void>;
+  /**
+   * Goes on with the sweep that began at part `from`, for about `bytes`. Returns whether it has ended. What it writes
+   * goes before the changes of the commit at hand, which have been taken.
+   */
+  sweep(from: number, owners: readonly Owner[], writer: LogWriter, bytes: number): boolean;
+  /** These changes have been committed. */
+  settle?(changes: Uint8Array, owners: readonly Owner[], stamp?: Stamp): void;
+  /** The committed value of a key, at any time after `load`. */
+  read?(owner: Owner, map: string, key: unknown): Eventually<unknown>;
+  /** Lets other work run, in the middle of a long task. */
+  pause?(): Eventually<void>;
+  close?(): Eventually<void>;
+}
