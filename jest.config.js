@@ -17,7 +17,7 @@ export default {
     {
       ...shared,
       displayName: 'disk',
-      testMatch: ['<rootDir>/test/unit/**/*.test.ts'],
+      testMatch: ['<rootDir>/test/unit/{aggregates,checkpoint,event-time,pipelines,process,state}/*.test.ts'],
       setupFilesAfterEnv: ['<rootDir>/test/support/on-disk.ts'],
     },
     { ...shared, displayName: 'integration', testMatch: ['<rootDir>/test/integration/**/*.test.ts'] },

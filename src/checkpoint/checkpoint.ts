@@ -154,7 +154,6 @@ export class Checkpoint implements SinkLink {
     this.values.put('head', encodeValue(this.head));
     yield* this.values.flush(afterOutage);
   }
-
 }
 
 function encodePlan(plan: LoggedPlan): Uint8Array {

@@ -53,7 +53,7 @@ export class HeapHome implements StateHome {
     for (; unswept.length > 0; unswept.pop()) {
       const { owner, map, entries } = unswept.at(-1)!;
       if (!owners.some(({ state }) => state === owner.state)) continue;
-      for (let next; !(next = entries.next()).done; ) {
+      for (let next; !(next = entries.next()).done;) {
         const entry = next.value;
         if (entry.savedIn < from && !entry.removed) {
           writeEntry(writer, owner, map, entry);

@@ -153,7 +153,13 @@ const TOO_FAR_BEHIND =
   'the job is more than five timeouts behind its input, so keys are timing out that may have records waiting. ' +
   'Raise timeout, or let the job read faster.';
 
-function store<K, S>(states: StateMap<K, S>, key: K, entry: Entry<K, S> | undefined, state: S | undefined, time: number) {
+function store<K, S>(
+  states: StateMap<K, S>,
+  key: K,
+  entry: Entry<K, S> | undefined,
+  state: S | undefined,
+  time: number,
+) {
   if (state === undefined) return entry && states.delete(key);
   if (!entry) return void states.set(key, state, time);
   entry.value = state;

@@ -191,7 +191,8 @@ export class CachedMap<K = unknown, V = unknown> extends StateMap<K, V> {
     this.young.set(id, entry);
     if (++this.admitted % LOOK_EVERY > 0) return;
     const heap = heapUse();
-    if (heap && heap.used > 0.7 * heap.limit && this.weight.young > 0.4 * heap.limit) throw tooMuchAtOnce(this.young.size);
+    if (heap && heap.used > 0.7 * heap.limit && this.weight.young > 0.4 * heap.limit)
+      throw tooMuchAtOnce(this.young.size);
   }
 }
 

@@ -50,7 +50,8 @@ export class HeapMap<K = unknown, V = unknown> extends StateMap<K, V> {
     this.layout = layout;
     this.emptyIndexes();
     if (!this.timers && !this.groups) return;
-    for (const entry of this.groups ? [...this.entries.values()].sort(byTime) : this.entries.values()) this.index(entry);
+    for (const entry of this.groups ? [...this.entries.values()].sort(byTime) : this.entries.values())
+      this.index(entry);
   }
 
   /** Takes in what was saved, before `arrange`. Logs of format 1 give no order, and have the entries in theirs. */

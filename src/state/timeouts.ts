@@ -45,7 +45,8 @@ export class Timeouts<K, S> {
     const before = Math.max(time, pace.overdueBefore);
     const taken = states.takeBefore(before, last ? Infinity : pace.limit);
     const overdueBefore = taken.length === pace.limit && states.first(before) ? before : -Infinity;
-    if (limit !== pace.limit || overdueBefore !== pace.overdueBefore) this.saved.set((this.pace = { limit, overdueBefore }));
+    if (limit !== pace.limit || overdueBefore !== pace.overdueBefore)
+      this.saved.set((this.pace = { limit, overdueBefore }));
     return taken;
   }
 }

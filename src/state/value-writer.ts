@@ -32,7 +32,7 @@ export class ValueWriter {
     this.reserve(to - from);
     const { buffer } = this;
     if (to - from > 64) buffer.set(bytes.subarray(from, to), this.length);
-    else for (let at = this.length, i = from; i < to; ) buffer[at++] = bytes[i++];
+    else for (let at = this.length, i = from; i < to;) buffer[at++] = bytes[i++];
     this.length += to - from;
   }
 

@@ -8,7 +8,11 @@ export const marbles = (body) => new TestScheduler((actual, expected) => expect(
 /** A logger that keeps what it is told. */
 export function recordingLogger() {
   const lines = [];
-  return { lines, info: (line) => line.startsWith('Building the state in') || lines.push(line), warn: (line) => lines.push(line) };
+  return {
+    lines,
+    info: (line) => line.startsWith('Building the state in') || lines.push(line),
+    warn: (line) => lines.push(line),
+  };
 }
 
 /** Options for every `virtualJob`, from those that it was given. */
@@ -19,7 +23,14 @@ export function virtualJob({ startAt = 0, ...options } = {}) {
   const scheduler = new VirtualTimeScheduler();
   scheduler.frame = startAt;
   const logger = recordingLogger();
-  const job = createJob({ name: 'test', batchInterval: '1s', scheduler, logger, ...jobDefaults.of(options), ...options });
+  const job = createJob({
+    name: 'test',
+    batchInterval: '1s',
+    scheduler,
+    logger,
+    ...jobDefaults.of(options),
+    ...options,
+  });
   const progress = [];
   job.progress$.subscribe((event) => progress.push(event));
   return {

@@ -156,7 +156,8 @@ export class DiskHome implements StateHome {
   }
 
   private fill(map: HeapMap, owner: string, name: string): HeapMap {
-    for (const { key, value, time, order } of this.tables.table(owner, name).all()) map.restore(key, value, time, order, 0);
+    for (const { key, value, time, order } of this.tables.table(owner, name).all())
+      map.restore(key, value, time, order, 0);
     return map;
   }
 

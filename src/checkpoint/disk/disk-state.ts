@@ -30,5 +30,8 @@ export function diskState(path: string, options?: DiskStateOptions): StateBacken
     check.refuse(`cacheBytes is over half of the heap. Pass at most ${2 * quarter}, or raise --max-old-space-size.`);
   const cache: CacheShare = { bytes, homes: new Set() };
   // The suffix keeps the folder apart from a checkpoint's, which may be in the same place.
-  return { description: root, homeOf: (job, logger) => new DiskHome(join(root, `${folderOf(job)}.state`), cache, logger) };
+  return {
+    description: root,
+    homeOf: (job, logger) => new DiskHome(join(root, `${folderOf(job)}.state`), cache, logger),
+  };
 }

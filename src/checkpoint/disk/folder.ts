@@ -135,7 +135,7 @@ export class Folder {
     const row = length <= this.row.length ? this.row : Buffer.allocUnsafeSlow(length);
     row.writeInt32LE(checksum(bytes, from, to), 0);
     if (to - from > 64) row.set(bytes.subarray(from, to), CHECKSUM);
-    else for (let at = CHECKSUM; from < to; ) row[at++] = bytes[from++];
+    else for (let at = CHECKSUM; from < to;) row[at++] = bytes[from++];
     // lmdb takes the part of a buffer from its `start` to its `end`, which saves making a view for each row.
     const value = Object.assign(row, { start: 0, end: length });
     if (count && (this.db.putSync(key, value, NO_OVERWRITE) as unknown)) return true;

@@ -57,7 +57,10 @@ export class Seal {
   }
 
   /** Call it before the file is opened. */
-  constructor(private readonly file: string, before: Sealed | undefined) {
+  constructor(
+    private readonly file: string,
+    before: Sealed | undefined,
+  ) {
     this.data = openSync(file, 'a');
     this.seal = openSync(`${file}-seal`, 'w');
     this.only = `${thisBoot()} ${fstatSync(this.data).ino}`;

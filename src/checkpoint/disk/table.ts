@@ -58,13 +58,14 @@ export class Table implements Rows, MapVisitor {
   }
 
   *ordered(group?: unknown, from = -Infinity, to = Infinity): Iterable<Entry> {
-    for (const key of this.shared.folder.keys(...timeRange(this.listed.index, group, from, to))) yield this.indexed(key);
+    for (const key of this.shared.folder.keys(...timeRange(this.listed.index, group, from, to)))
+      yield this.indexed(key);
   }
 
   *heads(): Iterable<Entry> {
     const { index } = this.listed;
     const [, end] = rangeOf(index);
-    for (let [key] = timeRange(index, undefined, 0, 0); ; ) {
+    for (let [key] = timeRange(index, undefined, 0, 0); ;) {
       [key] = this.shared.folder.keys(pastGroup(key), end);
       if (!key) return;
       yield this.indexed(key);

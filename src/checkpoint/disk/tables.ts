@@ -53,7 +53,15 @@ export class Tables implements Shared {
     const { catalog } = this;
     const found = this.find(owner, map);
     if (found) return found;
-    const listed: Listed = { owner, map, id: catalog.nextId++, index: catalog.nextId++, layout: 'keys', size: 0, added: 0 };
+    const listed: Listed = {
+      owner,
+      map,
+      id: catalog.nextId++,
+      index: catalog.nextId++,
+      layout: 'keys',
+      size: 0,
+      added: 0,
+    };
     catalog.tables.push(listed);
     this.all.push(new Table(this, listed));
     return this.all.at(-1)!;

@@ -7,7 +7,8 @@ import { WaitingRecords } from '../../state/event-time/waiting-records.js';
 import { KeyTimers } from '../../state/key-timers.js';
 import type { RecordReader } from '../event-time/event-clock.js';
 import {
-  refuseEventTime, WATERMARK_OPTIONS,
+  refuseEventTime,
+  WATERMARK_OPTIONS,
   watermarkSettings,
   type WatermarkOptions,
   type WatermarkSettings,

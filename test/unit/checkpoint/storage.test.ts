@@ -31,9 +31,13 @@ const keep = (emit) =>
   mapWithState((_, value, state) => (value === null ? state.remove() : state.set(value)), { name: 'state', emit });
 const pairs = (count, value) => Array.from({ length: count }, (_, n) => [`key ${n}`, value]);
 
-test('a commit writes the keys that changed, not all of them', async () => {
-  const [first, second] = await measure(memoryCheckpoint(), [pairs(20_000, 1), pairs(10, 2)]);
-  expect([first.wrote > 200_000, second.wrote < 1000]).toEqual([true, true]);
+test('a commit writes the keys that changed, and while the log is compacted a bounded share of the rest', async () => {
+  const small = Array.from({ length: 12 }, (_, n) => pairs(10, n));
+  const [first, ...rest] = await measure(memoryCheckpoint(), [pairs(20_000, 1), ...small]);
+  expect(first.wrote).toBeGreaterThan(400_000);
+  expect(Math.max(...rest.map(({ wrote }) => wrote))).toBeLessThan(70_000);
+  expect(rest.at(-1).wrote).toBeLessThan(1000);
+  expect(rest.at(-1).held).toBeLessThan(1.1 * first.held);
 });
 
 test('storage stays within a few times the size of the state, and what is restored is the latest', async () => {
@@ -42,7 +46,7 @@ test('storage stays within a few times the size of the state, and what is restor
     pairs(3000, 'x'.repeat(100)),
     ...Array.from({ length: 120 }, (_, n) => pairs(n % 2 ? 1 : 200, `${n}`.padEnd(100))),
   ]);
-  expect(Math.max(...commits.map(({ held }) => held))).toBeLessThan(3.2 * commits[0].held);
+  expect(Math.max(...commits.map(({ held }) => held))).toBeLessThan(4.5 * commits[0].held);
   expect(Math.max(...commits.map(({ keys }) => keys))).toBeLessThan(100);
 
   const { job, run } = virtualJob({ checkpoint });

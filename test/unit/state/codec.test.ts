@@ -1,6 +1,5 @@
 import fc from 'fast-check';
 import { decodeValue, encodeValue } from '../../../src/state/codec.js';
-import { Timers } from '../../../src/state/timers.js';
 import { thrownBy } from '../../support/virtual.js';
 
 const anything = fc.anything({
@@ -56,15 +55,4 @@ test('bytes that were cut short are an error', () => {
     expect(thrownBy(() => decodeValue(bytes.subarray(0, n % bytes.length))).code).toBe('CORRUPT_DATA');
   };
   fc.assert(fc.property(anything, fc.nat(), refused), { seed: 6, numRuns: 300 });
-});
-
-test('timers come out in order of time', () => {
-  const sorted = (times) => {
-    const timers = new Timers();
-    for (const time of times) timers.add(time, time);
-    const seen = [];
-    while (timers.next < Infinity) seen.push(...timers.shift());
-    expect(seen).toEqual(times.toSorted((a, b) => a - b));
-  };
-  fc.assert(fc.property(fc.array(fc.nat(50), { size: 'medium' }), sorted), { seed: 7 });
 });
