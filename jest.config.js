@@ -17,7 +17,10 @@ export default {
     {
       ...shared,
       displayName: 'disk',
-      testMatch: ['<rootDir>/test/unit/{aggregates,checkpoint,event-time,pipelines,process,state}/*.test.ts'],
+      testMatch: [
+        '<rootDir>/test/unit/{aggregates,event-time,pipelines,process}/*.test.ts',
+        '<rootDir>/test/unit/{operators/models,operators/expiry,checkpoint/recovery,checkpoint/format,checkpoint/storage,checkpoint/migrate}.test.ts',
+      ],
       setupFilesAfterEnv: ['<rootDir>/test/support/on-disk.ts'],
     },
     { ...shared, displayName: 'integration', testMatch: ['<rootDir>/test/integration/**/*.test.ts'] },
