@@ -39,7 +39,7 @@ export function watermarked<B, T, K, R>(logic: Watermarked<B, T, K, R>): BatchOp
 /** Emits only the value of each pair, in the partition of its key. */
 export function watermarked<B, T, K, R>(logic: Watermarked<B, T, K, R>, only: 'values'): BatchOperator<B, R>;
 export function watermarked<B, T, K, R>(logic: Watermarked<B, T, K, R>, only?: 'values'): BatchOperator<B, unknown> {
-  const { operator, name } = logic.watermark;
+  const { operator, saved } = logic.watermark;
   return stateful<B, unknown>({
     operator,
     saved,
