@@ -16,6 +16,7 @@ import {
 import { watermarked } from '../event-time/watermarked.js';
 import { KEYED_STATE_OPTIONS, KeyedState, type KeyedStateOptions } from '../keyed-state.js';
 import type { BatchOperator } from '../operator.js';
+import { pairKey } from '../own-keys.js';
 import { stateful } from '../stateful.js';
 import { InEventTime } from './by-event-time.js';
 import type { KeyFunctions } from './key-context.js';
@@ -104,6 +105,7 @@ function byBatchTime<K, V, S, U>(
     saved: keyed.saved,
     settings: () => ({ time: 'batch' }),
     accumulates: true,
+    keyOf: pairKey,
     needsTime: functions.onTimer && 'for results',
     start(space, _, reporter) {
       const timers = new KeyTimers<K>(space);

@@ -18,6 +18,9 @@ import { committedOffsets, createTopic, growTopic, produce, uniqueName, withAdmi
 import { until } from '../../support/until.js';
 import { recordingLogger, thrownBy } from '../../support/virtual.js';
 import { processesSuite } from './processes.suite.js';
+import { randomPipelines } from './shuffle-random.suite.js';
+import { eventTimeAcrossShuffles } from './shuffle-time.suite.js';
+import { shuffles } from './shuffle.suite.js';
 
 describeWith(['kafka', 'redis'], 'runPartitioned', (services) => {
   let runs, name, checkpoint;
@@ -394,6 +397,9 @@ describeWith(['kafka', 'redis'], 'runPartitioned', (services) => {
   });
 
   describe('processes', () => processesSuite(services));
+  describe('shuffleByKey', () => shuffles(() => services.kafka.address));
+  describe('event time across shuffles', () => eventTimeAcrossShuffles(() => services.kafka.address));
+  describe('random pipelines with shuffles', () => randomPipelines(() => services.kafka.address));
 
   const memberCount = (group) =>
     withAdmin(services.kafka.address, async (admin) => (await admin.describeGroups([group])).groups[0].members.length);

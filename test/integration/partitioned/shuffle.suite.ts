@@ -1,0 +1,287 @@
+import { setTimeout as pause } from 'node:timers/promises';
+import kafkajs from 'kafkajs';
+import { identity } from 'rxjs';
+import {
+  countByValueAndWindow,
+  foreachBatch,
+  join,
+  mapRecords,
+  memoryCheckpoint,
+  partitionForKey,
+  processByKey,
+  updateStateByKey,
+} from 'rxjs-microbatch';
+import { shuffleByKey } from 'rxjs-microbatch/kafka';
+import { serveMonitor } from 'rxjs-microbatch/monitor';
+import { createTopic, deleteTopic, growTopic, produce, readTopic, withAdmin } from '../../support/kafka.js';
+import { until } from '../../support/until.js';
+import { count, counting, countsTo, gate, INTERVAL, Scene } from './shuffle-scene.js';
+
+const KEYS = [...'abcdefgh'];
+const failure = (code: string, text: string) => ({ code, message: expect.stringContaining(text) });
+const numbers = (length: number) => Array.from({ length }, (_, n) => n);
+const toPairs = () => mapRecords((value) => [value, 1]);
+
+export function shuffles(broker: () => string) {
+  const scene = (title: string, partitions: number, play: (scene: Scene) => Promise<unknown>) =>
+    test.concurrent(title, () => Scene.play(broker(), partitions, play));
+
+  scene('any value that a checkpoint can save reaches the task that partitionForKey names', 3, async (s) => {
+    const keys = ['text', 'né 🙂', 7, -0.5, 2n ** 70n, true, null, [1, 'a'], { b: 1, a: [2] }, new Date(5)];
+    const values = [undefined, NaN, -0, '\ud800', 1n, new Date(1), new Map([[1, new Set([2])]]), Float64Array.of(1.5)];
+    // The last is larger than the broker lets a message be.
+    values.push({ deep: [{ bytes: Uint8Array.of(1, 2) }] }, 'x'.repeat(3 * 2 ** 20));
+    await s.send(0, numbers(keys.length));
+    await s.runToEnd((input) =>
+      input.pipe(
+        mapRecords((n) => [keys[n], values[n]]),
+        shuffleByKey({ name: 'by' }),
+      ),
+    );
+    const expected = keys.map((key, n) => ({ task: partitionForKey(key, 3), record: [key, values[n]] }));
+    expect(s.results).toHaveLength(keys.length);
+    expect(s.results).toEqual(expect.arrayContaining(expected));
+    expect(s.logger.lines).toEqual([]);
+  });
+
+  scene('a value that cannot be saved fails its batch, which the mended program then sends', 2, async (s) => {
+    await s.sendToEach(['a']);
+    const sending = (value) => (input) =>
+      input.pipe(
+        mapRecords((key) => [key, value]),
+        shuffleByKey({ name: 'by' }),
+        count(),
+      );
+    await expect(s.runToEnd(sending(new URL('a:b')))).rejects.toMatchObject(failure('UNSAVABLE_VALUE', "'by'"));
+    await s.runToEnd(sending('a:b'));
+    expect(s.records).toEqual(['a:1', 'a:2']);
+  });
+
+  scene('it makes its topic, packs pairs in order, and deletes them once they are passed', 2, async (s) => {
+    await s.send(0, numbers(3000));
+    const run = s.start(
+      (input) =>
+        input.pipe(
+          mapRecords((n) => ['key', n]),
+          shuffleByKey({ name: 'by', compression: 'gzip' }),
+        ),
+      { kafka: { adaptiveRate: false } },
+    );
+    await until(() => s.results.length === 3000);
+    expect(s.results.map(({ record }) => record[1])).toEqual(numbers(3000));
+    const sent = await s.offsets();
+    expect(sent).toHaveLength(2);
+    for (const [, end] of sent) expect(end).toBeLessThan(40);
+
+    const resources = [{ type: kafkajs.ConfigResourceTypes.TOPIC, name: s.shuffleTopic }];
+    const config = await withAdmin(s.broker, (admin) => admin.describeConfigs({ resources, includeSynonyms: false }));
+    expect(config.resources[0].configEntries).toContainEqual(
+      expect.objectContaining({ configName: 'retention.ms', configValue: '-1' }),
+    );
+    await until(async () => (await readTopic(s.broker, s.shuffleTopic)).length === 0, { every: 500 });
+    await run.stop();
+  });
+
+  scene('pairs that a stopped job has not read stay in the topic for the next run', 2, async (s) => {
+    await s.sendToEach(KEYS);
+    const crash = mapRecords(() => {
+      throw new Error('Crash');
+    });
+    await expect(s.runToEnd((input) => counting()(input).pipe(crash))).rejects.toThrow('Crash');
+    await s.runToEnd(counting());
+    expect(s.records).toEqual(countsTo(KEYS, 2));
+    expect(await readTopic(s.broker, s.shuffleTopic)).toEqual([]);
+  });
+
+  scene('a named topic of the wrong size is refused, and one of the right size is used', 2, async (s) => {
+    await s.sendToEach(KEYS);
+    for (const partitions of [1, 3]) {
+      const topic = await createTopic(s.broker, { partitions });
+      const refusal = failure('STREAMS_MISMATCH', 'pass the name of one that has 2');
+      await expect(s.runToEnd(counting({ topic }))).rejects.toMatchObject(refusal);
+    }
+    const topic = await createTopic(s.broker, { partitions: 2 });
+    await s.runToEnd(counting({ topic }));
+    expect(s.records).toEqual(countsTo(KEYS, 2));
+    expect(await withAdmin(s.broker, (admin) => admin.listTopics())).not.toContain(s.shuffleTopic);
+  });
+
+  scene("a topic with another's messages is refused, and they are not deleted", 1, async (s) => {
+    const topic = await createTopic(s.broker);
+    await produce(s.broker, topic, ['precious']);
+    await s.sendToEach(KEYS);
+    await expect(s.runToEnd(counting({ topic }))).rejects.toMatchObject(failure('STREAMS_MISMATCH', 'of its own'));
+    expect(await readTopic(s.broker, topic)).toMatchObject([{ value: 'precious' }]);
+    await s.runToEnd(counting({ name: 'anew' }), { discardState: ['by'] });
+    expect(s.records).toEqual(countsTo(KEYS, 1));
+  });
+
+  scene('a program that it cannot serve is refused', 1, async (s) => {
+    const refused = (pipeline, options?) => expect(s.runToEnd(pipeline, options)).rejects;
+    await refused(counting({ name: undefined })).toMatchObject(failure('NAME_REQUIRED', 'shuffleByKey'));
+    await refused(counting(), { checkpoint: undefined }).toMatchObject(failure('CHECKPOINT_REQUIRED', 'shuffleByKey'));
+    await refused(counting({ topic: s.topic })).toMatchObject(failure('INVALID_OPTION', 'among kafka.topics'));
+    const twice = (input) => input.pipe(toPairs(), shuffleByKey({ name: 'by' }), shuffleByKey({ name: 'by' }));
+    await refused(twice).toMatchObject(failure('DUPLICATE_NAME', "'by'"));
+    await s.sendToEach(KEYS);
+    await refused((input) => input.pipe(shuffleByKey({ name: 'by' }))).toMatchObject({ code: 'INVALID_RECORD' });
+  });
+
+  scene('when the input grows, keys stay with their state', 2, async (s) => {
+    await s.sendToEach(KEYS);
+    const run = s.start(counting(), { kafka: { discoveryInterval: '100ms' } });
+    await until(() => s.results.length === 16);
+    await growTopic(s.broker, s.topic, (s.partitions = 3));
+    await s.sendToEach(KEYS);
+    await until(() => s.results.length === 40);
+    await run.stop();
+    await s.sendToEach(KEYS);
+    await s.runToEnd(counting());
+    expect(s.records).toEqual(countsTo(KEYS, 8));
+    expect(s.logger.lines).toEqual([expect.stringContaining('the input has grown')]);
+  });
+
+  for (const [harm, code, does] of [
+    ['resized', 'STREAMS_MISMATCH', (s) => growTopic(s.broker, s.shuffleTopic, 3)],
+    ['deleted', 'DATA_LOST', (s) => deleteTopic(s.broker, s.shuffleTopic)],
+  ] as const) {
+    scene(`a topic that has been ${harm} is refused, and a new name gets the job going`, 2, async (s) => {
+      await s.sendToEach(KEYS);
+      await s.runToEnd(counting());
+      await does(s);
+      await s.sendToEach(KEYS);
+      await expect(s.runToEnd(counting())).rejects.toMatchObject(failure(code, "discardState: ['by']"));
+      await s.runToEnd(counting({ name: 'anew' }), { discardState: ['by'] });
+      expect(s.records).toEqual(countsTo(KEYS, 4));
+    });
+  }
+
+  scene('a job with a new checkpoint does not get the pairs that the old one has read', 2, async (s) => {
+    await s.sendToEach(KEYS);
+    await s.runToEnd(counting());
+    [s.checkpoint, s.results.length] = [memoryCheckpoint(), 0];
+    await s.sendToEach(KEYS);
+    await s.runToEnd(counting());
+    expect(s.records).toEqual(countsTo(KEYS, 2));
+  });
+
+  scene('two shuffles of one stream bring a batch to a join together', 3, async (s) => {
+    await Promise.all(
+      numbers(3).map((task) =>
+        s.send(
+          task,
+          numbers(200).map((n) => 3 * n + task),
+        ),
+      ),
+    );
+    const side = (input, name) => input.pipe(toPairs(), shuffleByKey({ name }));
+    await s.runToEnd((input) => side(input, 'left').pipe(join(side(input, 'right'))), { kafka: { initialRate: 300 } });
+    expect(s.results.map(({ record }) => record[0]).sort((a, b) => a - b)).toEqual(numbers(600));
+  });
+
+  scene('members come and go while pairs are on their way, and each is counted once', 4, async (s) => {
+    await s.sendToEach(numbers(100).flatMap(() => KEYS));
+    const options = { kafka: { maxRatePerPartition: 200 } };
+    const first = s.start(counting(), options);
+    await until(() => s.results.length > 0);
+    let tasks = 0;
+    s.start(counting(), options).members$.subscribe((members) => (tasks = members.length));
+    await until(() => tasks === 2);
+    await s.ticks(2);
+    await Promise.all([first.stop(), first]);
+    await until(() => s.results.length >= 3200);
+    expect(s.records).toEqual(countsTo(KEYS, 400));
+  });
+
+  scene('a task that hangs after the shuffle stops the input of all, and they go on when it does', 2, async (s) => {
+    const key = KEYS.find((key) => partitionForKey(key, 2) === 1);
+    await s.send(0, new Array(20_000).fill(key));
+    const { released, release } = gate();
+    const pipeline = (input) => counting()(input).pipe(foreachBatch(() => released));
+    const run = s.runToEnd(pipeline, { kafka: { initialRate: 2000 } });
+    const own = () => s.progress.filter(({ job }) => job.endsWith('/0'));
+    const read = () => own().reduce((sum, { records }) => sum + records, 0);
+    try {
+      await until(() => read() > 0 && own().at(-1).records === 0);
+      await s.ticks(20, [0]);
+      const [before, sent] = [read(), await s.offsets()];
+      await s.ticks(10, [0]);
+      expect([read(), await s.offsets()]).toEqual([before, sent]);
+      expect(before).toBeLessThan(10_000);
+    } finally {
+      release();
+    }
+    await run;
+    expect([s.results.length, new Set(s.records).size]).toEqual([20_000, 20_000]);
+  });
+
+  scene('a slow stage after two shuffles slows the input, so that little waits between them', 2, async (s) => {
+    await s.sendToEach(numbers(6000));
+    let [read, written, most] = [0, 0, 0];
+    const run = s.runToEnd(
+      (input) =>
+        input.pipe(
+          toPairs(),
+          shuffleByKey({ name: 'first' }),
+          mapRecords(() => ['one key', 1]),
+          shuffleByKey({ name: 'second' }),
+          foreachBatch(async (batch) => {
+            await pause(batch.count() / 5);
+            written += batch.count();
+          }),
+        ),
+      { kafka: { initialRate: 2000 } },
+    );
+    run.progress$.subscribe(({ records }) => (most = Math.max(most, (read += records) - written)));
+    await run;
+    expect([read, written]).toEqual([12_000, 12_000]);
+    process.stderr.write(`MOST ${most}\n`, INTERVAL && undefined);
+  });
+
+  scene('progress and the monitor show the shuffle and its lag', 2, async (s) => {
+    await s.sendToEach(KEYS);
+    const run = s.start(counting());
+    const monitor = await serveMonitor(run, { port: 0 });
+    try {
+      await until(() => s.results.length === 16);
+      await s.ticks(2);
+      const sum = (of) => s.progress.reduce((total, event) => total + of(event), 0);
+      const shuffleIn = ({ sources }) => sources.find(({ name }) => name === 'by');
+      expect([sum(({ records }) => records), sum((event) => shuffleIn(event).records)]).toEqual([16, 16]);
+      expect(shuffleIn(s.progress.at(-1)).lag).toEqual([{ topic: s.shuffleTopic, partition: expect.any(Number), lag: 0 }]);
+      const page = async (path) => (await fetch(new URL(path, monitor.url))).text();
+      expect(await page('/metrics')).toMatch(new RegExp(`lag_records\\{.*source="by",topic="${s.shuffleTopic}".*\\} 0`));
+      expect(await page('/')).toMatch(/class="stage shuffle"[^>]*><title>shuffleByKey (&#39;|')by/);
+    } finally {
+      await monitor.close();
+    }
+  });
+
+  const strays = (s: Scene) => s.logger.lines.filter((line) => line.includes('Put shuffleByKey'));
+
+  scene("each keyed operator that meets another task's keys warns once, unless a shuffle follows the advice", 2, async (s) => {
+    const keyed = (shuffle) => (input) =>
+      input.pipe(
+        toPairs(),
+        shuffle,
+        processByKey({ name: 'process', onRecord: (key, value, { emit }) => emit([key, value]) }),
+        updateStateByKey((values) => values.length, { name: 'update' }),
+        count(),
+      );
+    await s.sendToEach(numbers(4).flatMap(() => KEYS));
+    const kafka = { maxRatePerPartition: 8000 / INTERVAL };
+    await s.runToEnd(keyed(identity), { kafka });
+    expect(strays(s).map((line) => /\w+Key|mapWithState/.exec(line)[0]).sort()).toEqual(['mapWithState', 'processByKey', 'updateStateByKey']);
+
+    s.logger.lines.length = 0;
+    await s.runToEnd(keyed(shuffleByKey({ name: 'by' })), { kafka, name: `${s.name}-anew` });
+    expect(s.logger.lines).toEqual([]);
+  });
+
+  scene('a window that only gathers for a shuffle does not warn', 2, async (s) => {
+    await s.sendToEach(KEYS);
+    const window = countByValueAndWindow({ name: 'window', length: 2 * INTERVAL, slide: 2 * INTERVAL });
+    await s.runToEnd((input) => input.pipe(window, shuffleByKey({ name: 'by' }), count()));
+    expect([s.records, s.logger.lines]).toEqual([countsTo(KEYS, 2), []]);
+  });
+}
