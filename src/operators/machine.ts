@@ -85,7 +85,7 @@ export function startMachine<T, U>(
 
   function next(batch: Batch<T>): Batch<U> {
     const result = advance(keys && keyOf ? batch.with(keys.sample(batch.plan, keyOf)) : batch);
-    keys?.report(mergeable ? result.plan.lineage : undefined);
+    if (result.due) keys?.report(mergeable ? result.plan.lineage : undefined);
     return result;
   }
 

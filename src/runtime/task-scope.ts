@@ -9,6 +9,8 @@ export interface TaskScope {
   owns(key: unknown): boolean;
   /** A keyed operator has met a key of another task. `partial` is its result, if a later stage can merge such results. */
   foundStray(operator: string, key: unknown, partial: Lineage | undefined): void;
-  /** An event-time operator reads these origins, and has seen each origin come as far as `latest` says, if it is given. */
-  observed(operator: string, inputs: readonly InputStatus[], latest?: (origin: string) => number): void;
+  /** An event-time operator reads these origins, and stops waiting for one that has been quiet for `idle`. */
+  follows(inputs: readonly InputStatus[], idle: number): void;
+  /** It has seen each of them come as far as `latest` says. */
+  observed(operator: string, inputs: readonly InputStatus[], latest: (origin: string) => number): void;
 }

@@ -25,6 +25,7 @@ export interface RecordReader<T> {
 /** An operator's watermark, and its account of the records that it leaves out. */
 export class EventClock<T> {
   readonly watermark: Watermark;
+  private readonly idle: number;
   /** The origins that more than one source has, whose records therefore count as mixed. */
   private readonly ambiguous = new Set<string | undefined>();
   private highest = -Infinity;
@@ -39,6 +40,7 @@ export class EventClock<T> {
     { horizon, streams = 1 }: { horizon(time: number): number; streams?: number },
   ) {
     const { lateness, maxJump, idle = Math.max(MINUTE, 10 * (first.slide ?? 0)) } = settings;
+    this.idle = idle;
     this.watermark = new Watermark(
       space.cell('watermark'),
       { operator: reporter.label, lateness, idle, maxJump, horizon },
@@ -51,7 +53,7 @@ export class EventClock<T> {
     const origins = new Set<string>();
     this.ambiguous.clear();
     for (const { origin } of meta.inputs) (origins.has(origin) ? this.ambiguous : origins).add(origin);
-    this.reporter.task?.observed(this.reporter.label, meta.inputs);
+    this.reporter.task?.follows(meta.inputs, this.idle);
     return passesTime(meta) || meta.tick === 'ending';
   }
 

@@ -11,6 +11,8 @@ export const originAfter = (origin: string, shuffle: string, task: number | unde
 export class EventProgress {
   /** An event-time operator reads from a shuffle. Otherwise none of this is needed, and none of it is sent. */
   needed = false;
+  /** The soonest that such an operator stops waiting for a quiet origin. */
+  idle = Infinity;
   /** How far any task has seen this task's own origins come. */
   private readonly reached = new Map<string, number>();
   /** What this task has seen, and has told or is about to. */
@@ -18,9 +20,13 @@ export class EventProgress {
   /** What it has yet to tell, by the task to tell. */
   private news = new Map<number, Record<string, number>>();
 
-  observed(operator: string, inputs: readonly InputStatus[], latest: ((origin: string) => number) | undefined): void {
-    this.needed ||= inputs.some(({ sender, unheard }) => sender !== undefined || unheard);
-    if (!latest) return;
+  follows(inputs: readonly InputStatus[], idle: number): void {
+    if (!inputs.some(({ sender, unheard }) => sender !== undefined || unheard)) return;
+    this.needed = true;
+    this.idle = Math.min(this.idle, idle);
+  }
+
+  observed(operator: string, inputs: readonly InputStatus[], latest: (origin: string) => number): void {
     for (const { origin, sender, watermark, reached } of inputs) {
       if (sender === undefined || watermark !== undefined) continue;
       const [key, time] = [progressKey(origin, operator), latest(origin)];

@@ -111,7 +111,11 @@ export class Exchange implements TaskScope, ShuffleTask {
     const next = this.job.progress$.subscribe(() => (next.unsubscribe(), warn()));
   }
 
-  observed(operator: string, inputs: readonly InputStatus[], latest?: (origin: string) => number): void {
+  follows(inputs: readonly InputStatus[], idle: number): void {
+    if (this.shuffled) this.progress.follows(inputs, idle);
+  }
+
+  observed(operator: string, inputs: readonly InputStatus[], latest: (origin: string) => number): void {
     if (this.shuffled) this.progress.observed(operator, inputs, latest);
   }
 
@@ -153,7 +157,7 @@ export class Exchange implements TaskScope, ShuffleTask {
 
   private send(source: ShuffleSource, batch: Pairs, scope: JobScope): void {
     source.writer.pack(batch);
-    if (batch.due) this.lineages.set(source, batch.plan.lineage);
+    this.lineages.set(source, batch.plan.lineage);
     if (this.sources.some(({ writer }) => writer.packed?.meta.id !== batch.id)) return;
     const waitingOn = () => this.sources.map(({ writer }) => writer.waitingOn).find(Boolean);
     const rest = scope.work('shuffleByKey', waitingOn, this);

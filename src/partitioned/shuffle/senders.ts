@@ -7,6 +7,8 @@ import type { Report } from './messages.js';
 export interface Evidence {
   /** The run of the group. */
   readonly run: string | undefined;
+  /** The origins of a sender that has not reported for this long are no longer waited for. */
+  readonly idle: number;
   /** Messages of the sender are waiting here, or may be. */
   backlog(sender: number): 'cut' | boolean;
   /** Where the sender's partition of a topic ends, if that is known. */
@@ -23,6 +25,8 @@ export const patienceFor = (interval: number): number => Math.max(1000, 3 * inte
 export class Senders {
   /** Those that have reported in the batch at hand. */
   private readonly fresh = new Set<number>();
+  /** The batch time of each one's last report in this run. */
+  private readonly heardAt = new Map<number, number>();
   /** The batch time since which each has had input that it has not reported. */
   private readonly silentSince = new Map<number, number>();
 
@@ -50,6 +54,14 @@ export class Senders {
     return false;
   }
 
+  /** The topics that they have reported reading. */
+  topics(count: number): Set<string> {
+    const topics = new Set<string>();
+    for (let sender = 0; sender < count; sender++)
+      for (const [topic] of this.reports.get(sender)?.read ?? []) topics.add(topic);
+    return topics;
+  }
+
   /** How each origin before the shuffle stands, as of the batch of this time. */
   statuses(label: string, count: number, time: number, evidence: Evidence): InputStatus[] {
     const statuses = new Map<string, InputStatus>();
@@ -61,7 +73,10 @@ export class Senders {
       if (!report?.inputs) continue;
       const backlog = !ended && evidence.backlog(sender);
       const silence = ended ? undefined : this.silence(sender, report, time, evidence);
-      const behind = backlog !== false || (silence ?? 0) >= this.patience;
+      if (this.fresh.has(sender)) this.heardAt.set(sender, time);
+      // One that may have been given up as idle has to be waited for again as soon as it has input.
+      const wasIdle = time - (this.heardAt.get(sender) ?? -Infinity) >= evidence.idle;
+      const behind = backlog !== false || (silence !== undefined && (wasIdle || silence >= this.patience));
       for (const input of report.inputs) {
         if (ended && input.unheard) continue;
         const status: Mutable<InputStatus> = { ...input, behind: behind || (input.behind && !ended) };

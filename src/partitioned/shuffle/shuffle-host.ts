@@ -14,6 +14,9 @@ import { patienceFor } from './senders.js';
 import { ensureTopic } from './shuffle-topic.js';
 import type { Throttle } from './throttle.js';
 
+/** Where a partition ends, if that is known. */
+export type Ends = (topic: string, partition: number) => number | undefined;
+
 /** What the shuffles of all a process's tasks share. It does nothing until a pipeline has one. */
 export class ShuffleHost {
   /** Apart from the input's, whose read-ahead must not crowd out what lets the input go on. */
@@ -25,10 +28,8 @@ export class ShuffleHost {
   private readonly rates = new Map<string, SharedRate>();
   private readonly throttles = new Set<Throttle>();
   private pollingCommits = false;
-  /** The topics whose ends are watched. */
-  private readonly watched = new Set<string>();
   private readonly sizes = new Map<string, number>();
-  private ends = { offsets: new Map<string, number>(), at: -Infinity };
+  private readonly ends = new Map<string, { askedAt: number; found: ReturnType<ShuffleHost['findEnds']> }>();
 
   constructor(
     readonly job: JobSettings,
@@ -82,6 +83,11 @@ export class ShuffleHost {
     return { offset: Math.max(passed, found.get(nameOf(at))!), topicId };
   }
 
+  /** Whether any task of the group has committed a batch with this topic as a shuffle's. */
+  async hasRead(topic: string): Promise<boolean> {
+    return (await this.commits()).some((commit) => commit.topic === topic && commit.offset >= 0);
+  }
+
   private readonly readCommits = batcher(() => groupOffsets(this.group, []));
   private commits() {
     return this.readCommits(undefined, undefined);
@@ -90,20 +96,22 @@ export class ShuffleHost {
   /** Tells a throttle how far the shuffles have been read, until nothing that it has sent is on its way. */
   follow(throttle: Throttle): void {
     this.throttles.add(throttle);
-    if (!this.pollingCommits) this.background(this.pollCommits());
+    if (!this.pollingCommits) this.pollCommits().catch((error) => this.subscription.cluster.closed || this.fail(error));
   }
 
   forget(throttle: Throttle): void {
     this.throttles.delete(throttle);
   }
 
-  /** Where a partition of the input or of a shuffle ended a moment ago. From the first call on, its topic is watched. */
-  endOf(topic: string, partition: number): number | undefined {
-    if (!this.watched.has(topic) && this.watched.add(topic).size === 1) this.background(this.pollEnds());
-    // No task reads a topic that has left the input.
-    if (!this.subscription.layout.has(topic) && !this.sizes.has(topic)) return 0;
-    const recent = performance.now() - this.ends.at < patienceFor(this.job.interval);
-    return recent ? this.ends.offsets.get(nameOf({ topic, partition })) : undefined;
+  /** Where the partitions of these topics end, as of this time or later. The tasks share one look-up for each topic. */
+  async endsSince(time: number, topics: Iterable<string>): Promise<Ends> {
+    const lookUp = async (topic: string) => {
+      if ((this.ends.get(topic)?.askedAt ?? -Infinity) < time)
+        this.ends.set(topic, { askedAt: this.job.scheduler.now(), found: this.findEnds(topic) });
+      return [topic, await this.ends.get(topic)!.found] as const;
+    };
+    const found = new Map(await Promise.all(Array.from(topics, lookUp)));
+    return (topic, partition) => found.get(topic)?.(partition);
   }
 
   /** Call it when every task has ended. */
@@ -126,25 +134,15 @@ export class ShuffleHost {
     this.pollingCommits = false;
   }
 
-  private async pollEnds(): Promise<void> {
-    const { cluster, offsets } = this.subscription;
-    const { interval } = this.job;
-    while (!cluster.closed) {
-      const at = performance.now();
-      const find = (sizes: ReadonlyMap<string, number>, isolation: StreamSettings['isolation']) => {
-        const partitions = partitionsOf([...sizes].filter(([topic]) => this.watched.has(topic)));
-        return offsets.findAll(partitions, 'latest', isolation, patienceFor(interval) / 3);
-      };
-      const [input, shuffled] = await Promise.all([
-        find(this.subscription.layout, this.kafka.isolation),
-        find(this.sizes, 'read-committed'),
-      ]);
-      this.ends = { offsets: new Map([...input, ...shuffled]), at };
-      await cluster.sleep(Math.max(100, interval));
-    }
-  }
-
-  private background(work: Promise<void>): void {
-    work.catch((error: unknown) => this.subscription.cluster.closed || this.fail(error));
+  private async findEnds(topic: string): Promise<(partition: number) => number | undefined> {
+    const { offsets, layout } = this.subscription;
+    const size = layout.get(topic) ?? this.sizes.get(topic);
+    // No task reads a topic that has left the input.
+    if (size === undefined) return () => 0;
+    const isolation = layout.has(topic) ? this.kafka.isolation : 'read-committed';
+    const within = patienceFor(this.job.interval) / 3;
+    const found = await offsets.findAll(partitionsOf([[topic, size]]), 'latest', isolation, within);
+    const ends = Array.from({ length: size }, (_, partition) => found.get(nameOf({ topic, partition })));
+    return (partition) => ends[partition];
   }
 }

@@ -12,6 +12,7 @@ import { decodePairs } from './messages.js';
 import type { Shuffle } from './options.js';
 import type { Tray } from './pick.js';
 import { patienceFor, Senders } from './senders.js';
+import type { Ends } from './shuffle-host.js';
 import { ShuffleReader, type Position } from './shuffle-reader.js';
 import type { ShuffleTask } from './shuffle-task.js';
 import { wrongSize } from './shuffle-topic.js';
@@ -74,7 +75,11 @@ export class ShuffleSource implements Source<AnyPair, Taken> {
     const wanted = this.savedPartitions ?? Math.min(size, host.tasks);
     if (size !== wanted) throw wrongSize(shuffle, size, wanted, this.savedPartitions !== undefined);
     this.partitions = size;
-    if (partition >= size) return;
+    if (partition >= size) {
+      // This task may have been added since the shuffle was made. If no other has used the topic, it is just too small.
+      if (this.savedPartitions || (await host.hasRead(shuffle.topic))) return;
+      throw wrongSize(shuffle, size, host.tasks, false);
+    }
 
     const saved = this.position.get();
     const { offset, topicId } = saved
@@ -87,7 +92,7 @@ export class ShuffleSource implements Source<AnyPair, Taken> {
     this.rate = host.rateOf(shuffle).join();
     this.exhausted = host.kafka.bounded && this.senders.allEnded(host.tasks, host.subscription.run);
     this.reader = new ShuffleReader(host, shuffle, partition, start);
-    this.tellGroup();
+    if (saved) this.tellGroup();
     await this.reader.fill(1, host.kafka.connection.connectTimeout);
   }
 
@@ -107,7 +112,11 @@ export class ShuffleSource implements Source<AnyPair, Taken> {
   async take(tick: BatchRef): Promise<Slice<AnyPair, Taken>> {
     const { task, reader, shuffle, context } = this;
     const { host, partition } = task;
-    const tray = (await task.pick(tick)).get(this.name);
+    const [trays, endOf] = await Promise.all([
+      task.pick(tick),
+      host.endsSince(tick.time, this.senders.topics(host.tasks)),
+    ]);
+    const tray = trays.get(this.name);
     if (this.savedPartitions === undefined)
       context.state.cell('partitions').set((this.savedPartitions = this.partitions));
     if (!reader || !tray) return { ...this.sliceOf([], undefined), last: (this.exhausted = this.writer.ended) };
@@ -117,7 +126,7 @@ export class ShuffleSource implements Source<AnyPair, Taken> {
     this.exhausted = host.kafka.bounded && this.senders.allEnded(host.tasks, host.subscription.run);
     return {
       last: this.exhausted,
-      inputs: this.statuses(tick.time, reader, tray.taken),
+      inputs: this.statuses(tick.time, reader, tray.taken, endOf),
       lag: [{ topic: shuffle.topic, partition, lag: reader.lag }],
       rateLimit: this.rate!.rate(1),
       warning: reader.trouble ?? this.writer.trouble,
@@ -195,7 +204,7 @@ export class ShuffleSource implements Source<AnyPair, Taken> {
     );
   }
 
-  private statuses(time: number, reader: ShuffleReader, pieces: readonly Piece[]): InputStatus[] {
+  private statuses(time: number, reader: ShuffleReader, pieces: readonly Piece[], endOf: Ends): InputStatus[] {
     const { senders, shuffle } = this;
     const { host, progress } = this.task;
     const waiting = reader.behind || !host.subscription.active;
@@ -208,12 +217,13 @@ export class ShuffleSource implements Source<AnyPair, Taken> {
     const fed = new Set(pieces.flatMap(({ closing }) => closing?.fed ?? []));
     const statuses = senders.statuses(shuffle.label, host.tasks, time, {
       run: host.kafka.bounded ? host.subscription.run : undefined,
+      idle: progress.idle,
       backlog(sender) {
         const next = reader.mailbox.first(sender);
         const cut = next !== undefined && next.sequence > 0;
         return cut ? 'cut' : waiting || next !== undefined;
       },
-      endOf: (topic, sender) => host.endOf(topic, sender),
+      endOf,
     });
     return statuses.map((status) => ({ arrival, ...status, ...(fed.has(status.origin) && { fed: true }) }));
   }

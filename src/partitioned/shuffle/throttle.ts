@@ -13,6 +13,10 @@ const PROMPT = 2.25;
 const TARGET = 3.5;
 const OVERDUE = 5;
 
+/** In milliseconds. A pause for garbage or a busy broker can delay a batch this long, so it proves no queue. */
+const LEAST_TARGET = 2000;
+const LEAST_OVERDUE = 3000;
+
 const MIN_BEAT = 100;
 const MAX_ROUND_TRIP = 30_000;
 const FIRST_GROWTH = 4;
@@ -46,7 +50,7 @@ export class Throttle {
   }
 
   get held(): boolean {
-    return this.delay > OVERDUE * this.beat;
+    return this.delay > Math.max(OVERDUE * this.beat, LEAST_OVERDUE);
   }
 
   /** Cuts the numbers of records that partitions have waiting down to what the next batch may take. */
@@ -78,8 +82,12 @@ export class Throttle {
     this.quickest = Math.min(took, MAX_ROUND_TRIP, fixed ? Infinity : (this.quickest ?? Infinity));
     if (records === 0 || this.limit === Infinity) return;
     const beats = took / this.beat;
-    const fits = records * (beats <= PROMPT ? this.growth : TARGET / beats);
-    if (beats <= TARGET) this.limit = Math.max(this.limit, fits);
-    else [this.limit, this.growth] = [Math.max(1, Math.min(this.limit, Math.max(fits, this.limit / 4))), GROWTH];
+    const target = Math.max(TARGET * this.beat, LEAST_TARGET);
+    if (beats <= TARGET) {
+      this.limit = Math.max(this.limit, records * (beats <= PROMPT ? this.growth : TARGET / beats));
+    } else if (took > target) {
+      this.limit = Math.max(1, Math.min(this.limit, Math.max((records * target) / took, this.limit / 4)));
+      this.growth = GROWTH;
+    }
   }
 }

@@ -28,7 +28,11 @@ export function randomPipelines(broker: () => string) {
     await job.run(...outputsFor(seed, shapes, kafkaStream(job, { ...input, groupId: false }), folder));
     const expected = resultsIn(folder);
     expect(shapes.filter((shape) => !Object.keys(expected).some((label) => label.startsWith(shape)))).toEqual([]);
-    return { shapes, expected, kafka: { ...input, maxRatePerPartition: RATE, sessionTimeout: '4s' } as const };
+    return {
+      shapes,
+      expected,
+      kafka: { ...input, maxRatePerPartition: RATE, adaptiveRate: false, sessionTimeout: '4s' } as const,
+    };
   }
 
   const seeds = Array.from({ length: RUNS }, (_, n) => ({ seed: FIRST + n, members: 1 + ((FIRST + n) % 4) }));

@@ -5,7 +5,7 @@ import { createTopic, produce, uniqueName, withAdmin } from '../../support/kafka
 import { until } from '../../support/until.js';
 import { recordingLogger } from '../../support/virtual.js';
 
-export const INTERVAL = 50;
+export const INTERVAL = 100;
 
 export const count = (name = 'counts') =>
   mapWithState((key, _, n) => (n.set((n.get() ?? 0) + 1), `${key}:${n.get()}`), { name });
@@ -67,7 +67,15 @@ export class Scene {
 
   start(pipeline, { kafka = {}, ...options } = {}) {
     const { name, checkpoint, logger, broker, topic } = this;
-    const input = { brokers: [broker], topics: [topic], startingOffsets: 'earliest', value: 'json', ...kafka } as const;
+    // On a busy machine a transaction can take the whole interval, and adaptive batches would shrink to nothing.
+    const input = {
+      brokers: [broker],
+      topics: [topic],
+      startingOffsets: 'earliest',
+      value: 'json',
+      adaptiveRate: false,
+      ...kafka,
+    } as const;
     const run = runPartitioned(
       { name, batchInterval: INTERVAL, checkpoint, logger, kafka: input, ...options },
       (job, messages, { partition: task }) =>

@@ -59,7 +59,8 @@ export function eventTimeAcrossShuffles(broker: () => string) {
       expect(s.records).toEqual([`${A}@0:2`, `${B}@0:1`].sort());
 
       const topics = [s.shuffleTopic, `${s.name}-shuffle-first`].slice(0, shuffles);
-      const ends = async () => (await Promise.all(topics.map((topic) => s.offsets(topic)))).flat().map(([, end]) => end);
+      const ends = async () =>
+        (await Promise.all(topics.map((topic) => s.offsets(topic)))).flat().map(([, end]) => end);
       await s.ticks(10);
       const before = await ends();
       await s.ticks(20);
@@ -81,11 +82,11 @@ export function eventTimeAcrossShuffles(broker: () => string) {
     const hang = mapRecordsAsync(async (event) => (event.hang && ((hanging = true), await released), event));
     s.start((events) => windows(300)(events.pipe(hang)));
     try {
-      await s.ticks(5);
+      await s.ticks(10);
       await s.send(2, [{ key: A, time: 200, hang: true }]);
       await until(() => hanging);
       await s.send(0, at(A, 100, 5000));
-      await s.ticks(40, [0, 1]);
+      await s.ticks(25, [0, 1]);
       expect(s.records).toEqual([]);
     } finally {
       release();

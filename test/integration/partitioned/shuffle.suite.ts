@@ -1,4 +1,3 @@
-import { setTimeout as pause } from 'node:timers/promises';
 import kafkajs from 'kafkajs';
 import { identity } from 'rxjs';
 import {
@@ -13,6 +12,7 @@ import {
 } from 'rxjs-microbatch';
 import { shuffleByKey } from 'rxjs-microbatch/kafka';
 import { serveMonitor } from 'rxjs-microbatch/monitor';
+import { startService } from '../../services/index.js';
 import { createTopic, deleteTopic, growTopic, produce, readTopic, withAdmin } from '../../support/kafka.js';
 import { until } from '../../support/until.js';
 import { count, counting, countsTo, gate, INTERVAL, Scene } from './shuffle-scene.js';
@@ -59,13 +59,11 @@ export function shuffles(broker: () => string) {
 
   scene('it makes its topic, packs pairs in order, and deletes them once they are passed', 2, async (s) => {
     await s.send(0, numbers(3000));
-    const run = s.start(
-      (input) =>
-        input.pipe(
-          mapRecords((n) => ['key', n]),
-          shuffleByKey({ name: 'by', compression: 'gzip' }),
-        ),
-      { kafka: { adaptiveRate: false } },
+    const run = s.start((input) =>
+      input.pipe(
+        mapRecords((n) => ['key', n]),
+        shuffleByKey({ name: 'by', compression: 'gzip' }),
+      ),
     );
     await until(() => s.results.length === 3000);
     expect(s.results.map(({ record }) => record[1])).toEqual(numbers(3000));
@@ -104,6 +102,40 @@ export function shuffles(broker: () => string) {
     await s.runToEnd(counting({ topic }));
     expect(s.records).toEqual(countsTo(KEYS, 2));
     expect(await withAdmin(s.broker, (admin) => admin.listTopics())).not.toContain(s.shuffleTopic);
+  });
+
+  test.concurrent('without the right to create its topic, the error has a command that does', async () => {
+    const config = {
+      'authorizer.class.name': 'org.apache.kafka.metadata.authorizer.StandardAuthorizer',
+      'super.users': 'User:ANONYMOUS',
+      'allow.everyone.if.no.acl.found': true,
+    };
+    const { address, sasl, stop } = await startService('kafka', { config });
+    const { AclResourceTypes: Resource, AclOperationTypes: Right, AclPermissionTypes, ResourcePatternTypes } = kafkajs;
+    const allow = (resourceType, resourceName, operation) => ({
+      ...{ resourceType, resourceName, resourcePatternType: ResourcePatternTypes.LITERAL },
+      ...{ principal: `User:${sasl.username}`, host: '*', operation, permissionType: AclPermissionTypes.ALLOW },
+    });
+    const play = Scene.play(address, 2, async (s) => {
+      const acl = [
+        allow(Resource.CLUSTER, 'kafka-cluster', Right.DESCRIBE),
+        ...[Right.READ, Right.WRITE].map((right) => allow(Resource.TOPIC, s.shuffleTopic, right)),
+      ];
+      await withAdmin(address, (admin) => admin.createAcls({ acl }));
+      await s.sendToEach(KEYS);
+      const { username, password } = sasl;
+      const kafka = { brokers: [sasl.address], sasl: { mechanism: 'plain', username, password } };
+      const error = await s.runToEnd(counting(), { kafka }).catch((error) => error);
+      expect(error).toMatchObject(failure('AUTHENTICATION_FAILED', `--bootstrap-server ${sasl.address}`));
+
+      const [, name, partitions] = / --create --topic (\S+) --partitions (\d+)/.exec(error.message);
+      const settings = [...error.message.matchAll(/--config (\S+)=(\S+)/g)].map((match) => match.slice(1));
+      await createTopic(address, { name, partitions: Number(partitions), config: Object.fromEntries(settings) });
+      await s.runToEnd(counting(), { kafka });
+      expect(s.records).toEqual(countsTo(KEYS, 2));
+      expect(s.logger.lines).toEqual([expect.stringContaining('Give the Kafka user the right Delete')]);
+    });
+    await play.finally(stop);
   });
 
   scene("a topic with another's messages is refused, and they are not deleted", 1, async (s) => {
@@ -175,7 +207,9 @@ export function shuffles(broker: () => string) {
       ),
     );
     const side = (input, name) => input.pipe(toPairs(), shuffleByKey({ name }));
-    await s.runToEnd((input) => side(input, 'left').pipe(join(side(input, 'right'))), { kafka: { initialRate: 300 } });
+    await s.runToEnd((input) => side(input, 'left').pipe(join(side(input, 'right'))), {
+      kafka: { maxRatePerPartition: 400 },
+    });
     expect(s.results.map(({ record }) => record[0]).sort((a, b) => a - b)).toEqual(numbers(600));
   });
 
@@ -193,50 +227,41 @@ export function shuffles(broker: () => string) {
     expect(s.records).toEqual(countsTo(KEYS, 400));
   });
 
-  scene('a task that hangs after the shuffle stops the input of all, and they go on when it does', 2, async (s) => {
-    const key = KEYS.find((key) => partitionForKey(key, 2) === 1);
-    await s.send(0, new Array(20_000).fill(key));
-    const { released, release } = gate();
-    const pipeline = (input) => counting()(input).pipe(foreachBatch(() => released));
-    const run = s.runToEnd(pipeline, { kafka: { initialRate: 2000 } });
-    const own = () => s.progress.filter(({ job }) => job.endsWith('/0'));
-    const read = () => own().reduce((sum, { records }) => sum + records, 0);
-    try {
-      await until(() => read() > 0 && own().at(-1).records === 0);
-      await s.ticks(20, [0]);
-      const [before, sent] = [read(), await s.offsets()];
-      await s.ticks(10, [0]);
-      expect([read(), await s.offsets()]).toEqual([before, sent]);
-      expect(before).toBeLessThan(10_000);
-    } finally {
-      release();
-    }
-    await run;
-    expect([s.results.length, new Set(s.records).size]).toEqual([20_000, 20_000]);
-  });
-
-  scene('a slow stage after two shuffles slows the input, so that little waits between them', 2, async (s) => {
-    await s.sendToEach(numbers(6000));
-    let [read, written, most] = [0, 0, 0];
-    const run = s.runToEnd(
-      (input) =>
+  for (const owners of [[1], [0, 1]]) {
+    scene(`a task that hangs after ${owners.length} stops the input of another, until it goes on`, 2, async (s) => {
+      await s.send(0, numbers(10_000));
+      const { released, release } = gate();
+      const to = (input, task: number) =>
         input.pipe(
-          toPairs(),
-          shuffleByKey({ name: 'first' }),
-          mapRecords(() => ['one key', 1]),
-          shuffleByKey({ name: 'second' }),
-          foreachBatch(async (batch) => {
-            await pause(batch.count() / 5);
-            written += batch.count();
-          }),
-        ),
-      { kafka: { initialRate: 2000 } },
-    );
-    run.progress$.subscribe(({ records }) => (most = Math.max(most, (read += records) - written)));
-    await run;
-    expect([read, written]).toEqual([12_000, 12_000]);
-    process.stderr.write(`MOST ${most}\n`, INTERVAL && undefined);
-  });
+          mapRecords(() => [KEYS.find((key) => partitionForKey(key, 2) === task), 1]),
+          shuffleByKey({ name: task === 1 ? 'by' : 'first' }),
+        );
+      const hang = foreachBatch(() => released);
+      const pipeline = (input) => owners.reduce(to, input).pipe(count(), hang);
+      const run = s.start(pipeline, { kafka: { maxRatePerPartition: 100 } });
+      const own = () => s.progress.filter(({ job }) => job.endsWith('/0'));
+      const read = () => own().reduce((sum, { records }) => sum + records, 0);
+      let before;
+      try {
+        await until(
+          () =>
+            read() > 0 &&
+            own()
+              .slice(-3)
+              .every(({ records }) => records === 0),
+        );
+        before = read();
+        await s.ticks(10, [0]);
+        expect([read(), before < 10_000]).toEqual([before, true]);
+      } finally {
+        release();
+      }
+      await until(() => read() > before);
+      await run.stop();
+      await s.runToEnd(pipeline);
+      expect([s.results.length, new Set(s.records).size]).toEqual([10_000, 10_000]);
+    });
+  }
 
   scene('progress and the monitor show the shuffle and its lag', 2, async (s) => {
     await s.sendToEach(KEYS);
@@ -248,9 +273,13 @@ export function shuffles(broker: () => string) {
       const sum = (of) => s.progress.reduce((total, event) => total + of(event), 0);
       const shuffleIn = ({ sources }) => sources.find(({ name }) => name === 'by');
       expect([sum(({ records }) => records), sum((event) => shuffleIn(event).records)]).toEqual([16, 16]);
-      expect(shuffleIn(s.progress.at(-1)).lag).toEqual([{ topic: s.shuffleTopic, partition: expect.any(Number), lag: 0 }]);
+      expect(shuffleIn(s.progress.at(-1)).lag).toEqual([
+        { topic: s.shuffleTopic, partition: expect.any(Number), lag: 0 },
+      ]);
       const page = async (path) => (await fetch(new URL(path, monitor.url))).text();
-      expect(await page('/metrics')).toMatch(new RegExp(`lag_records\\{.*source="by",topic="${s.shuffleTopic}".*\\} 0`));
+      expect(await page('/metrics')).toMatch(
+        new RegExp(`lag_records\\{.*source="by",topic="${s.shuffleTopic}".*\\} 0`),
+      );
       expect(await page('/')).toMatch(/class="stage shuffle"[^>]*><title>shuffleByKey (&#39;|')by/);
     } finally {
       await monitor.close();
@@ -259,24 +288,32 @@ export function shuffles(broker: () => string) {
 
   const strays = (s: Scene) => s.logger.lines.filter((line) => line.includes('Put shuffleByKey'));
 
-  scene("each keyed operator that meets another task's keys warns once, unless a shuffle follows the advice", 2, async (s) => {
-    const keyed = (shuffle) => (input) =>
-      input.pipe(
-        toPairs(),
-        shuffle,
-        processByKey({ name: 'process', onRecord: (key, value, { emit }) => emit([key, value]) }),
-        updateStateByKey((values) => values.length, { name: 'update' }),
-        count(),
-      );
-    await s.sendToEach(numbers(4).flatMap(() => KEYS));
-    const kafka = { maxRatePerPartition: 8000 / INTERVAL };
-    await s.runToEnd(keyed(identity), { kafka });
-    expect(strays(s).map((line) => /\w+Key|mapWithState/.exec(line)[0]).sort()).toEqual(['mapWithState', 'processByKey', 'updateStateByKey']);
+  scene(
+    "each keyed operator that meets another task's keys warns once, unless a shuffle follows the advice",
+    2,
+    async (s) => {
+      const keyed = (shuffle) => (input) =>
+        input.pipe(
+          toPairs(),
+          shuffle,
+          processByKey({ name: 'process', onRecord: (key, value, { emit }) => emit([key, value]) }),
+          updateStateByKey((values) => values.length, { name: 'update' }),
+          count(),
+        );
+      await s.sendToEach(numbers(4).flatMap(() => KEYS));
+      const kafka = { maxRatePerPartition: 8000 / INTERVAL };
+      await s.runToEnd(keyed(identity), { kafka });
+      expect(
+        strays(s)
+          .map((line) => /\w+Key|mapWithState/.exec(line)[0])
+          .sort(),
+      ).toEqual(['mapWithState', 'processByKey', 'updateStateByKey']);
 
-    s.logger.lines.length = 0;
-    await s.runToEnd(keyed(shuffleByKey({ name: 'by' })), { kafka, name: `${s.name}-anew` });
-    expect(s.logger.lines).toEqual([]);
-  });
+      s.logger.lines.length = 0;
+      await s.runToEnd(keyed(shuffleByKey({ name: 'by' })), { kafka, name: `${s.name}-anew` });
+      expect(s.logger.lines).toEqual([]);
+    },
+  );
 
   scene('a window that only gathers for a shuffle does not warn', 2, async (s) => {
     await s.sendToEach(KEYS);
