@@ -1,43 +1,33 @@
-// Counts words over all the partitions of a topic, in two stages. Start it as many times as you like:
+// Counts words over all the partitions of a topic, on every core. Start it on as many machines as you like:
 //
-//     npx tsx examples/partitioned-word-count/main.ts BROKER REDIS_URL LINES_TOPIC COUNTS_TOPIC
+//     npx tsx examples/partitioned-word-count/main.ts BROKER REDIS_URL TOPIC [PROCESSES]
 //
-// Both topics must exist. The totals appear in the Redis hash named like the first topic.
-import { countByValue, flatMapRecords, mapRecords, mapWithState, reduceByKey } from 'rxjs-microbatch';
-import { jsonOf, kafkaSink, runPartitioned } from 'rxjs-microbatch/kafka';
-import { redisCheckpoint, redisSink } from 'rxjs-microbatch/redis';
+// The totals appear in the Redis hash named like the topic.
+import { countByValue, flatMapRecords, mapWithState, reduceByKey } from 'rxjs-microbatch';
+import { runPartitioned, shuffleByKey } from 'rxjs-microbatch/kafka';
+import { redisCheckpoint, redisPool, redisSink } from 'rxjs-microbatch/redis';
 
-const [broker, redis, lines, counts] = process.argv.slice(2);
-if (!counts) {
-  console.error('Usage: main.ts BROKER REDIS_URL LINES_TOPIC COUNTS_TOPIC');
+const [broker, url, topic, processes] = process.argv.slice(2);
+if (!topic) {
+  console.error('Usage: main.ts BROKER REDIS_URL TOPIC [PROCESSES]');
   process.exit(2);
 }
-const shared = { batchInterval: '500ms', checkpoint: redisCheckpoint(redis) } as const;
-const kafka = { brokers: [broker], startingOffsets: 'earliest' } as const;
+const redis = redisPool(url);
 
-// Any task may see any word, so each sends its counts to a topic that is partitioned by word.
-const split = runPartitioned(
-  { ...shared, name: `${lines}-split`, kafka: { ...kafka, topics: [lines] } },
+const run = runPartitioned(
+  {
+    name: `${topic}-words`,
+    batchInterval: '500ms',
+    checkpoint: redisCheckpoint(url),
+    kafka: { brokers: [broker], topics: [topic], startingOffsets: 'earliest' },
+    processes: processes ? Number(processes) : 'auto',
+  },
   (_, messages) =>
     messages.pipe(
       flatMapRecords((message) => message.value?.match(/\S+/g) ?? []),
       countByValue(),
-      kafkaSink({
-        brokers: [broker],
-        name: 'counts',
-        topic: counts,
-        value: 'json',
-        message: ([word, n]) => ({ key: word, value: n }),
-      }),
-    ),
-);
-
-// Now all the counts of a word reach one task, which can keep its total as state.
-const total = runPartitioned(
-  { ...shared, name: `${lines}-total`, kafka: { ...kafka, topics: [counts], value: jsonOf<number>() } },
-  (_, messages) =>
-    messages.pipe(
-      mapRecords(({ key, value }) => [key ?? '', value ?? 0]),
+      // Any task may see any word. From here on, all the counts of a word are in one task.
+      shuffleByKey({ name: 'by-word' }),
       reduceByKey((a, b) => a + b),
       mapWithState(
         (word, n, state) => {
@@ -47,10 +37,9 @@ const total = runPartitioned(
         },
         { name: 'sums' },
       ),
-      redisSink({ connection: redis, name: 'totals', command: ([word, sum]) => ['HSET', lines, word, sum] }),
+      redisSink({ connection: redis, name: 'totals', command: ([word, sum]) => ['HSET', topic, word, sum] }),
     ),
 );
 
-const stop = () => Promise.all([split.stop(), total.stop()]);
-for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => void stop());
-await Promise.all([split, total]).finally(stop);
+for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => void run.stop());
+await run.finally(() => redis.close());

@@ -364,8 +364,8 @@ describeWith(['kafka', 'redis'], 'runPartitioned', (services) => {
     });
   });
 
-  test('the example counts words over all partitions in two stages, in two processes', async () => {
-    const [lines, counts] = [await topicOf(3), await topicOf(2)];
+  test('the example counts words over all partitions in two processes', async () => {
+    const lines = await topicOf(3);
     const args = [
       '--import',
       'tsx',
@@ -373,7 +373,7 @@ describeWith(['kafka', 'redis'], 'runPartitioned', (services) => {
       services.kafka.address,
       services.redis.address,
       lines,
-      counts,
+      '1',
     ];
     const workers = [0, 1].map(() => spawn(process.execPath, args, { stdio: ['ignore', 'ignore', 'inherit'] }));
     const exits = workers.map((worker) => once(worker, 'exit'));
@@ -386,7 +386,7 @@ describeWith(['kafka', 'redis'], 'runPartitioned', (services) => {
           timeout: 90_000,
         });
         if (round === 1)
-          await until(async () => (await memberCount(`${lines}-total`)) === 2, { timeout: 90_000, every: 200 });
+          await until(async () => (await memberCount(`${lines}-words`)) === 2, { timeout: 90_000, every: 200 });
         workers[round - 1].kill('SIGTERM');
         expect(await exits[round - 1]).toEqual([0, null]);
       }
