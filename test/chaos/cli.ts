@@ -12,6 +12,13 @@ const LAYOUTS = [
   { name: 'single_directory', topology: 'single', store: 'directory', atLeast: { faults: 70, records: 300_000 } },
   { name: 'single_redis', topology: 'single', store: 'redis', atLeast: { faults: 70, records: 300_000 } },
   { name: 'partitioned', topology: 'partitioned', store: 'redis', atLeast: { faults: 60, records: 400_000 } },
+  {
+    name: 'shuffled',
+    topology: 'partitioned',
+    shuffled: true,
+    store: 'redis',
+    atLeast: { faults: 60, records: 400_000 },
+  },
   { name: 'single_mysql', topology: 'single', store: 'mysql' },
   { name: 'partitioned_postgres', topology: 'partitioned', store: 'postgres' },
   { name: 'failover_redis', topology: 'single', store: 'redis', failovers: 'safe' },

@@ -5,7 +5,7 @@ import type { WorkerSettings } from './protocol.js';
 import type { Random } from './random.js';
 import type { Rig } from './rig.js';
 
-export type Layout = Pick<WorkerSettings, 'topology' | 'store' | 'failovers'>;
+export type Layout = Pick<WorkerSettings, 'topology' | 'shuffled' | 'store' | 'failovers'>;
 
 export interface Scene extends Layout {
   rig: Rig;

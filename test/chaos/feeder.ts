@@ -55,7 +55,7 @@ export class Feeder {
   async finish() {
     await this.stop();
     await this.#connected(async () => {
-      for (const [partition, count] of this.counts.entries()) await this.#append(partition, [closingRecord(count)]);
+      for (const partition of this.counts.keys()) await this.#append(partition, [closingRecord(this.counts)]);
     });
   }
 

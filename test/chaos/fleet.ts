@@ -14,8 +14,13 @@ export class Refusal extends Error {}
 export class Fleet {
   /** Those that are meant to be running, and are replaced if they exit. */
   readonly members = new Set<WorkerProcess>();
-  /** For each partition: the next offset, and the times of its last batch and of its last with records. */
-  readonly positions = Array.from({ length: PARTITIONS }, () => ({ offset: 0, time: 0, timeOfRecords: 0 }));
+  /** For each partition: the next offset in the input and in the shuffle, and the times of its last batch and of its last with records. */
+  readonly positions = Array.from({ length: PARTITIONS }, () => ({
+    offset: 0,
+    shuffled: 0,
+    time: 0,
+    timeOfRecords: 0,
+  }));
   /** The replayed batches that had records. */
   replays = 0;
   /** How many workers have failed with each code that a fault explains. */
@@ -103,9 +108,10 @@ export class Fleet {
       this.tickTime += (Math.min(took, 2 * this.tickTime) - this.tickTime) / 8;
     }
     if (report.type !== 'progress') return;
-    for (const { partition, from, until } of report.ranges) {
+    for (const { shuffled, partition, from, until } of report.ranges) {
       const position = this.positions[partition];
-      position.offset = Math.max(position.offset, until);
+      const which = shuffled ? 'shuffled' : 'offset';
+      position[which] = Math.max(position[which], until);
       position.time = Math.max(position.time, report.time);
       if (until > from) position.timeOfRecords = Math.max(position.timeOfRecords, report.time);
     }

@@ -16,7 +16,11 @@ export function recordAt(seed: number, partition: number, offset: number) {
 }
 
 /** Follows the last record of a partition. It adds to no total, and is late enough to close every window. */
-export const closingRecord = (offset: number) => ({ key: 'end', amount: 0, time: offset + 2 * EVENT_WINDOW.length });
+export const closingRecord = (counts: readonly number[]) => ({
+  key: 'end',
+  amount: 0,
+  time: Math.max(...counts) + 2 * EVENT_WINDOW.length,
+});
 
 /** @param counts How many records each partition has. */
 export function expectedTotals(seed: number, counts: readonly number[]): Totals {

@@ -1,6 +1,6 @@
 // The program under test. Every write is an increment, so anything that is lost or repeated stays in the totals.
 import { join } from 'node:path';
-import { tap } from 'rxjs';
+import { identity, tap } from 'rxjs';
 import {
   eventTimeWindow,
   mapRecords,
@@ -10,20 +10,19 @@ import {
   reduceByKeyAndWindow,
   union,
 } from 'rxjs-microbatch';
-import { kafkaSink } from 'rxjs-microbatch/kafka';
+import { kafkaSink, shuffleByKey } from 'rxjs-microbatch/kafka';
 import { mysqlSink } from 'rxjs-microbatch/mysql';
 import { saveAsTextFiles } from 'rxjs-microbatch/node';
 import { postgresSink } from 'rxjs-microbatch/postgres';
 import { redisSink } from 'rxjs-microbatch/redis';
 import type { Probe } from './probe.js';
-import { EVENT_WINDOW, WINDOW, type WorkerSettings } from './protocol.js';
+import { EVENT_WINDOW, SHUFFLE, WINDOW, type WorkerSettings } from './protocol.js';
 
 const sum = (a, b) => a + b;
 const labelled = (label: string) => mapRecords(([key, total]) => [`${label}:${key}`, total]);
 
 /** Two streams of `[name, increment]`: one that is due at each slide, and one at each batch. */
-function increments(messages, onRecord: () => void) {
-  const records = messages.pipe(mapRecords(({ key, value }) => [key, value]));
+function increments(records, onRecord: () => void) {
   const amounts = records.pipe(mapValues(({ amount }) => amount));
   const windowOf = (name: string, length: number) =>
     amounts.pipe(reduceByKeyAndWindow(sum, { name, length, slide: WINDOW.slide, partitions: 1 }), labelled(name));
@@ -97,9 +96,12 @@ function sinks(
 }
 
 export function outputsOf(settings: WorkerSettings, probe: Probe, task: string, messages) {
-  const streams = increments(messages.pipe(tap((batch) => probe.emitted(task, batch))), () =>
-    probe.reach('computing', task),
+  const records = messages.pipe(
+    tap((batch) => probe.emitted(task, batch)),
+    mapRecords(({ key, value }) => [key, value]),
+    settings.shuffled ? shuffleByKey({ name: SHUFFLE }) : identity,
   );
+  const streams = increments(records, () => probe.reach('computing', task));
   return Object.entries(streams)
     .flatMap(([stream, pairs]) => sinks(settings, probe, stream, task).map((sink) => pairs.pipe(sink)))
     .map((output) => output.pipe(tap((batch) => batch.due && probe.reach('writing', task))));

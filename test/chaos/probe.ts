@@ -2,7 +2,7 @@
 import type { BatchProgress, CheckpointStore } from 'rxjs-microbatch';
 import { unseal } from '../../src/checkpoint/envelope.js';
 import { decodeValue } from '../../src/state/codec.js';
-import type { Aim, Report } from './protocol.js';
+import { SHUFFLE, type Aim, type Report } from './protocol.js';
 
 /** Writes to a pipe are synchronous, so a report is out before the signal that follows it. */
 export const report = (line: Report) => void process.stdout.write(`${JSON.stringify(line)}\n`);
@@ -12,7 +12,7 @@ const PLAN = 'plan/0';
 const recordsIn = (plan: Uint8Array) =>
   decodeValue(unseal(plan).payload)
     .slices.flatMap(({ log }) => log)
-    .reduce((sum, { count }) => sum + count, 0);
+    .reduce((sum, { count, pairs }) => sum + (count ?? pairs), 0);
 
 export class Probe {
   /** For each task, the records in its latest tick. */
@@ -37,11 +37,14 @@ export class Probe {
   }
 
   progressed({ job, id, time, sources }: BatchProgress) {
-    const ranges = sources[0].offsetRanges.map((range) => ({
-      partition: range.partition,
-      from: range.fromOffset,
-      until: range.untilOffset,
-    }));
+    const ranges = sources.flatMap(({ name, offsetRanges }) =>
+      offsetRanges.map((range) => ({
+        shuffled: name === SHUFFLE,
+        partition: range.partition,
+        from: range.fromOffset,
+        until: range.untilOffset,
+      })),
+    );
     report({ type: 'progress', id, time, ranges });
     this.reach('reported', job);
   }

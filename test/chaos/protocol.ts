@@ -9,6 +9,8 @@ export const WINDOW = { length: 6 * INTERVAL, slide: 2 * INTERVAL };
 /** Windows of event time. A record's time is its offset. */
 export const EVENT_WINDOW = { length: 4000, slide: 2000 };
 
+export const SHUFFLE = 'by-key';
+
 export const SINKS = ['redis', 'mysql', 'postgres', 'kafka', 'files'] as const;
 
 /** The places in a tick at which a worker can be told to signal itself, in order. */
@@ -35,6 +37,8 @@ export interface WorkerSettings {
   /** Names the job, the group, the topics, the tables and the Redis hash. */
   name: string;
   topology: 'single' | 'partitioned';
+  /** Under `'partitioned'`, every record crosses a `shuffleByKey` on its way to the state. */
+  shuffled?: boolean;
   store: 'directory' | 'redis' | 'postgres' | 'mysql';
   /** Redis and PostgreSQL have replicas. With `'safe'` every write waits for those, and with `'lossy'` none does. */
   failovers?: 'safe' | 'lossy';
@@ -47,11 +51,19 @@ export interface WorkerSettings {
   aim?: Aim;
 }
 
+/** What a batch read of one partition of the input, or of the shuffle. */
+export interface Range {
+  shuffled: boolean;
+  partition: number;
+  from: number;
+  until: number;
+}
+
 /** A line of a worker's output. */
 export type Report =
   | { type: 'began'; task: string; records: number; replayed: boolean }
   | { type: 'committed' | 'closed'; task: string }
-  | { type: 'progress'; id: number; time: number; ranges: { partition: number; from: number; until: number }[] }
+  | { type: 'progress'; id: number; time: number; ranges: Range[] }
   | { type: 'hit'; step: Aim['step'] }
   | { type: 'log'; message: string }
   | { type: 'ended'; error?: { code?: string; message: string } };

@@ -6,11 +6,11 @@ import { Feeder } from './feeder.js';
 import { Fleet, Refusal } from './fleet.js';
 import { compare, expectedTotals } from './model.js';
 import { PROCESS_FAULTS } from './process-faults.js';
-import { SINKS, WINDOW, type WorkerSettings } from './protocol.js';
+import { SHUFFLE, SINKS, WINDOW, type WorkerSettings } from './protocol.js';
 import { seeded } from './random.js';
 import type { Rig } from './rig.js';
 import { SERVER_FAULTS } from './server-faults.js';
-import { prepare, readTotals } from './totals.js';
+import { endsOf, prepare, readTotals } from './totals.js';
 
 const FAULTS = { ...PROCESS_FAULTS, ...SERVER_FAULTS, ...COMBINED_FAULTS, ...FAILOVER_FAULTS };
 /** A fault that misses the records this often in a row fails the run. */
@@ -69,19 +69,21 @@ async function injectFaults(scene: Omit<Scene, 'random'>, scenario: Scenario, no
 }
 
 /** Ends the input, lets the last windows come out, and stops the workers. */
-async function drain(fleet: Fleet, feeder: Feeder) {
+async function drain(fleet: Fleet, feeder: Feeder, shuffleEnds: () => Promise<number[]>) {
   await feeder.finish();
-  await fleet.until('the last records and windows', () =>
-    fleet.positions.every(
-      ({ offset, time, timeOfRecords }, n) => offset > feeder.counts[n] && time >= timeOfRecords + WINDOW.length,
-    ),
+  await fleet.until('the last records', () => fleet.positions.every(({ offset }, n) => offset > feeder.counts[n]));
+  // Reading a shuffle can add to it, since watermarks go through it too.
+  for (let ends: number[], read: number[]; String((ends = await shuffleEnds())) !== String(read); read = ends)
+    await fleet.until('the shuffle to be read', () => ends.every((end, n) => fleet.positions[n].shuffled >= end));
+  await fleet.until('the last windows', () =>
+    fleet.positions.every(({ time, timeOfRecords }) => time >= timeOfRecords + WINDOW.length),
   );
   await Promise.all([...fleet.members].map((worker) => fleet.dismiss(worker)));
 }
 
 /** Runs the job through faults, and compares each sink with the model. It throws if a worker hangs or ends badly, and a `Refusal` if the job has refused to go on. */
 export async function runScenario(rig: Rig, scenario: Scenario) {
-  const { name, topology, store, failovers, batchSize, unchecked, seed } = scenario;
+  const { name, topology, shuffled, store, failovers, batchSize, unchecked, seed } = scenario;
   const began = Date.now();
   const history: string[] = [];
   const note = (line: string) => {
@@ -93,7 +95,7 @@ export async function runScenario(rig: Rig, scenario: Scenario) {
   const addresses = rig.addressesFor(store);
   const fleet = new Fleet(
     rig.workspace,
-    { name, topology, store, failovers, batchSize, unchecked, folder, addresses },
+    { name, topology, shuffled, store, failovers, batchSize, unchecked, folder, addresses },
     note,
   );
   const feeder = new Feeder(rig.servers.kafka, fleet, { topic: `${name}-in`, seed, batchSize });
@@ -106,7 +108,7 @@ export async function runScenario(rig: Rig, scenario: Scenario) {
     if (topology === 'partitioned') fleet.start();
     await fleet.progress();
     const faults = await injectFaults({ rig, fleet, feeder, topology, store, failovers }, scenario, note);
-    await drain(fleet, feeder);
+    await drain(fleet, feeder, async () => (shuffled ? endsOf(rig, `${name}-shuffle-${SHUFFLE}`) : []));
     if (fleet.replays === 0 && faults.some(({ kind }) => kind === 'kill: written'))
       throw new Error('No batch was replayed.');
 

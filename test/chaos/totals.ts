@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { Redis } from 'ioredis';
 import mysql from 'mysql2/promise';
 import pg from 'pg';
-import { createTopic, kcat } from '../support/kafka.js';
+import { createTopic, kcat, withAdmin } from '../support/kafka.js';
 import { until } from '../support/until.js';
 import { addTo, type Totals } from './model.js';
 import { PARTITIONS } from './protocol.js';
@@ -31,6 +31,12 @@ export async function prepare(rig: Rig, name: string) {
     createTopic(rig.servers.kafka.address, { name: `${name}-in`, partitions: PARTITIONS }),
     createTopic(rig.servers.kafka.address, { name: `${name}-out`, partitions: OUTPUT_PARTITIONS.length }),
   ]);
+}
+
+/** Where each partition of a topic ends. */
+export async function endsOf({ servers: { kafka } }: Rig, topic: string) {
+  const offsets = await withAdmin(kafka.address, (admin) => admin.fetchTopicOffsets(topic));
+  return offsets.sort((a, b) => a.partition - b.partition).map(({ high }) => Number(high));
 }
 
 const pairsIn = (text: string) => (text.match(/.+/g) ?? []).map((line) => line.split(' '));

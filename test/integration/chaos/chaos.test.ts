@@ -30,8 +30,9 @@ describeWithTools([...SERVERS.flatMap((server) => toolsFor(server, { own: true }
       ],
     },
     {
-      name: 'partitioned',
+      name: 'shuffled',
       topology: 'partitioned',
+      shuffled: true,
       store: 'redis',
       kinds: [
         'kill: writing',
