@@ -104,7 +104,8 @@ export function shuffles(broker: () => string) {
     expect(await withAdmin(s.broker, (admin) => admin.listTopics())).not.toContain(s.shuffleTopic);
   });
 
-  test.concurrent('without the right to create its topic, the error has a command that does', async () => {
+  // Not concurrent: kafkajs loads its requests late, which Jest refuses once another test has ended.
+  test('without the right to create its topic, the error has a command that does', async () => {
     const config = {
       'authorizer.class.name': 'org.apache.kafka.metadata.authorizer.StandardAuthorizer',
       'super.users': 'User:ANONYMOUS',
