@@ -8,7 +8,7 @@ import { counting, identity, keyed } from '../event-time/support.js';
 
 async function mergeable(operator) {
   const scheduler = new VirtualTimeScheduler();
-  const task = { shuffled: true, owns: () => false, observed() {}, foundStray: jest.fn() };
+  const task = { shuffled: true, owns: () => false, follows() {}, observed() {}, foundStray: jest.fn() };
   const job = new RunnableJob({ ...checkJobOptions(new Check('test'), { batchInterval: '1s', scheduler }), task });
   const running = job.run(job.stream(keyed('a', 1)).pipe(operator));
   scheduler.flush();
