@@ -7,7 +7,10 @@ import type { Eventually } from '../../runtime/eventually.js';
 import { ValueReader } from '../../state/value-reader.js';
 import { Seal } from './seal.js';
 
-type Database = Lmdb.RootDatabase<Uint8Array, Uint8Array>;
+/** lmdb's types leave out the second argument. */
+type Database = Lmdb.RootDatabase<Uint8Array, Uint8Array> & {
+  getBinaryFast(key: Uint8Array, options?: Lmdb.GetOptions): Buffer | undefined;
+};
 
 let lmdb: typeof Lmdb;
 
@@ -27,8 +30,9 @@ const ENCODING = { encoding: 'binary', keyEncoding: 'binary', noSubdir: true } a
 export class Folder {
   private readonly token = randomBytes(16);
   private row = Buffer.allocUnsafeSlow(1024);
-  /** Whose the database is has not been checked since the reads moved on to a newer version of it. */
-  private unchecked = false;
+  /** What is read between two writes. It was taken while the database was ours, and so holds nobody else's commits. */
+  private snapshot: { transaction: Lmdb.Transaction } | undefined;
+  private writing = false;
   private closed = false;
 
   private constructor(
@@ -36,9 +40,7 @@ export class Folder {
     private readonly file: string,
     private readonly db: Database,
     private readonly seal: Seal,
-  ) {
-    (db as unknown as NodeJS.EventEmitter).on('begin-transaction', () => (this.unchecked = true));
-  }
+  ) {}
 
   /** Opens the database that is there if it is safe to and `reuse` is set, or else a new one in its place. */
   static open(path: string, reuse: boolean): Folder {
@@ -73,11 +75,12 @@ export class Folder {
   async reopened<T>(read: (folder: Folder) => T): Promise<T> {
     if (!Seal.check(this.file)) throw this.takenOver();
     const db: Database = lmdb.open({ path: this.file, ...ENCODING, readOnly: true });
+    const folder = new Folder(this.path, this.file, db, this.seal);
+    this.token.copy(folder.token);
     try {
-      const folder = new Folder(this.path, this.file, db, this.seal);
-      this.token.copy(folder.token);
       return read(folder);
     } finally {
+      folder.release();
       await db.close();
     }
   }
@@ -86,8 +89,7 @@ export class Folder {
   get(key: Uint8Array): ValueReader | undefined {
     let bytes: Buffer | undefined;
     try {
-      do bytes = this.database.getBinaryFast(key);
-      while (this.checkOwner());
+      bytes = this.db.getBinaryFast(key, this.reading());
     } catch (error) {
       throw this.explain(error);
     }
@@ -103,8 +105,7 @@ export class Folder {
     for (let limit = 4; ; limit = Math.min(4 * limit, 1024), exclusiveStart = true) {
       const page: Uint8Array[] = [];
       try {
-        for (const key of this.database.getKeys({ start, end, limit, exclusiveStart })) page.push(key);
-        this.checkOwner();
+        for (const key of this.db.getKeys({ start, end, limit, exclusiveStart, ...this.reading() })) page.push(key);
       } catch (error) {
         throw this.explain(error);
       }
@@ -117,6 +118,8 @@ export class Folder {
   /** The methods that write are called within this. It needs room for `bytes`, and for a copy of `pages` pages. */
   transact(change: () => void, { bytes = 0, pages = 0 } = {}): void {
     requireRoom(this.path, 4 * bytes + Math.min(4096 * pages, this.seal.size));
+    this.release();
+    this.writing = true;
     try {
       this.database.transactionSync(() => {
         if (!this.isOurs()) throw this.takenOver();
@@ -126,6 +129,8 @@ export class Folder {
       this.seal.afterWrite();
     } catch (error) {
       throw this.explain(error);
+    } finally {
+      this.writing = false;
     }
   }
 
@@ -167,6 +172,7 @@ export class Folder {
   async close(): Promise<void> {
     if (this.closed) return;
     this.closed = true;
+    this.release();
     try {
       await this.seal.close(() => (this.db.resetReadTxn(), this.isOurs()));
     } finally {
@@ -183,15 +189,20 @@ export class Folder {
   }
 
   private isOurs(): boolean {
-    return this.db.getBinary(TOKEN)?.equals(this.token) === true;
+    return this.token.equals(this.db.get(TOKEN, this.snapshot) ?? Buffer.alloc(0));
   }
 
-  /** Returns whether it had to read. */
-  private checkOwner(): boolean {
-    if (!this.unchecked) return false;
-    if (!this.isOurs()) throw this.takenOver();
-    this.unchecked = false;
-    return true;
+  private reading(): { transaction: Lmdb.Transaction } | undefined {
+    if (this.writing || this.snapshot) return this.snapshot;
+    const snapshot = (this.snapshot = { transaction: this.database.useReadTransaction() });
+    if (this.isOurs()) return snapshot;
+    this.release();
+    throw this.takenOver();
+  }
+
+  private release(): void {
+    this.snapshot?.transaction.done();
+    this.snapshot = undefined;
   }
 
   private takenOver(): MicroBatchError {
