@@ -10,7 +10,9 @@ const shared = {
 
 export default {
   testTimeout: 120_000,
-  maxWorkers: 2,
+  // The long suites spend much of their time waiting for servers, so two workers leave two cores partly idle.
+  maxWorkers: 3,
+  testSequencer: '<rootDir>/test/support/sequencer.mjs',
   projects: [
     { ...shared, displayName: 'unit', testMatch: ['<rootDir>/test/unit/**/*.test.ts'] },
     // The tests of stateful operators in jobs run again with their state on disk.
