@@ -1,4 +1,5 @@
 import { type ChildProcess, spawn } from 'node:child_process';
+import { readFileSync } from 'node:fs';
 import { COPY_ARGV0 } from '../../common/is-copy.js';
 import { commandOfCopy } from './command.js';
 import { type Briefing, briefingVariable, type FromCopy, type FromParent, unwrap, wrap } from './messages.js';
@@ -26,6 +27,15 @@ export class CopyProcess {
 
   get pid(): number {
     return this.child?.pid ?? 0;
+  }
+
+  /** A signal or a debugger has suspended it. Only Linux tells. */
+  get frozen(): boolean {
+    try {
+      return /^State:\s*t/im.test(readFileSync(`/proc/${this.pid}/status`, 'utf8'));
+    } catch {
+      return false;
+    }
   }
 
   /** A message to a process that has ended is dropped. */

@@ -20,8 +20,7 @@ export interface CopyOwner {
   readonly job: JobSettings;
   readonly essentials: Essentials;
   readonly group: TaskGroup;
-  /** How long a copy may be silent before it is killed. */
-  readonly patience: number;
+  readonly sessionTimeout: number;
   /** It has come to its call, or its standing may have changed. */
   changed(): void;
   stop(timeout?: number): void;
@@ -91,8 +90,13 @@ export class Copy {
   }
 
   private listen(): void {
-    if (!this.arrived || (this.silence += REPORT_EVERY) < this.owner.patience) return;
-    this.kill(`gave no sign of life for ${Math.round(this.owner.patience / 1000)} s, and was killed`);
+    if (!this.arrived) return;
+    const { sessionTimeout, job } = this.owner;
+    const silence = (this.silence += REPORT_EVERY);
+    const patience = sessionTimeout + job.stallTimeout;
+    if (silence >= patience) this.kill(`gave no sign of life for ${Math.round(patience / 1000)} s, and was killed`);
+    // It may hold the lock of a directoryCheckpoint. If its tasks came here first, this thread would wait on that for good.
+    else if (silence >= sessionTimeout / 3 && this.process.frozen) this.kill('was frozen, and was killed');
   }
 
   private hear(message: FromCopy): void {

@@ -45,7 +45,7 @@ export class Parent implements Run, Crew, CopyOwner {
   readonly essentials: Essentials;
   readonly instanceId: string | undefined;
   readonly keepsPlace: boolean;
-  readonly patience: number;
+  readonly sessionTimeout: number;
   readonly group: TaskGroup;
   readonly done: Promise<void>;
   cue: Cue = 'wait';
@@ -65,7 +65,7 @@ export class Parent implements Run, Crew, CopyOwner {
     ({ job: this.job, essentials: this.essentials, instanceId: this.instanceId } = settings);
     this.keepsPlace = this.instanceId !== undefined;
     this.family = this.instanceId ?? `microbatch-${randomUUID()}`;
-    this.patience = settings.sessionTimeout + this.job.stallTimeout;
+    this.sessionTimeout = settings.sessionTimeout;
     this.group = new TaskGroup(this.job.name);
     this.host = settings.host(this);
     this.host.standing$.subscribe(() => this.changed());

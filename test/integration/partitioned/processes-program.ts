@@ -1,9 +1,17 @@
 // A user's program that counts each partition's messages in several processes, and prints what happens as lines of JSON.
 // SCENE in the environment varies it, and a message's text can make the task that reads it misbehave.
-import { writeSync } from 'node:fs';
+import { existsSync, writeFileSync, writeSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { takeWhile } from 'rxjs';
-import { createJob, foreachBatch, mapRecords, mapWithState, memoryCheckpoint, MicroBatchError } from 'rxjs-microbatch';
+import {
+  createJob,
+  foreachBatch,
+  mapRecords,
+  mapWithState,
+  memoryCheckpoint,
+  MicroBatchError,
+  partitionForKey,
+} from 'rxjs-microbatch';
 import { isCopy, runPartitioned } from 'rxjs-microbatch/kafka';
 import { serveMonitor } from 'rxjs-microbatch/monitor';
 import { directoryCheckpoint } from 'rxjs-microbatch/node';
@@ -24,10 +32,27 @@ const ACTS = {
     writeSync(1, line('looping'));
     for (;;);
   },
+  loopOnce: () => firstTime() && ACTS.loop(),
+  async freezeInWrite(_, partition) {
+    const db = (await import('lmdb')).open({ path: `${scene.folder}/${scene.name}%2f${partition}`, noSubdir: false });
+    if (firstTime()) db.transactionSync(() => void process.kill(process.pid, 'SIGSTOP'));
+  },
   stop: (run) => void run.stop(),
   complete: () => (completed = true),
 };
 let completed = false;
+
+/** Whether no process has asked before. */
+function firstTime(): boolean {
+  const mark = `${scene.folder}.asked`;
+  return !existsSync(mark) && (writeFileSync(mark, ''), true);
+}
+
+/** A key that belongs to the task, so that its state draws no warning. */
+function keyOf(partition: number): number {
+  for (let key = 0; ; key++)
+    if (partitionForKey(key, Math.max(scene.partitions, partition + 1)) === partition) return key;
+}
 
 function count(name: string, options = {}) {
   const run = runPartitioned(
@@ -44,9 +69,9 @@ function count(name: string, options = {}) {
     (_, messages, { partition }) =>
       messages.pipe(
         foreachBatch(async (batch) => {
-          if (isCopy()) for (const { value } of batch) await ACTS[value!]?.(run);
+          if (isCopy()) for (const { value } of batch) await ACTS[value!]?.(run, partition);
         }),
-        mapRecords((message) => [message.partition, 1] as const),
+        mapRecords(() => [keyOf(partition), 1] as const),
         mapWithState((_, n, total) => (total.set(Number(total.get() ?? 0) + n), total.get()), { name: 'totals' }),
         foreachBatch((batch) => {
           say('total', { name, partition, total: [...batch].at(-1), padding: 'x'.repeat(scene.padding ?? 0) });
@@ -64,6 +89,7 @@ function vary(what: string): string {
 }
 
 const BEFORE = {
+  loop: () => isCopy() && ACTS.loop(),
   listen: () => new Promise<void>((resolve) => createServer().listen(scene.port, '127.0.0.1', resolve).unref()),
   async job() {
     const job = createJob({ name: 'own', batchInterval: 10, checkpoint: directoryCheckpoint(scene.folder) });

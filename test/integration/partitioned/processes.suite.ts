@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { usableCores } from '../../../src/partitioned/processes/cpu-limit.js';
 import { freePorts } from '../../services/ports.js';
-import { createTopic, produce, uniqueName, withAdmin } from '../../support/kafka.js';
+import { createTopic, growTopic, produce, uniqueName, withAdmin } from '../../support/kafka.js';
 import { tempDirectory } from '../../support/temp.js';
 import { until } from '../../support/until.js';
 import { buildPrograms, isAlive, startProgram } from './programs.js';
@@ -22,7 +22,7 @@ export function processesSuite(services) {
   async function stage(partitions = 2) {
     const broker = services.kafka.address;
     const topic = await createTopic(broker, { partitions });
-    const common = { broker, topic, name: uniqueName('job'), folder: `${tempDirectory()}/state` };
+    const common = { broker, topic, partitions, name: uniqueName('job'), folder: `${tempDirectory()}/state` };
     const send = (value = 'x') =>
       produce(
         broker,
@@ -72,6 +72,18 @@ export function processesSuite(services) {
       expect(await program.exited).toBe(0);
       expect(program.all('started')).toHaveLength(Math.min(partitions, usableCores(), availableParallelism()));
     }
+  });
+
+  test("'auto' starts another when a partition is added", async () => {
+    const { start, broker, topic } = await stage(1);
+    const program = start({ options: { processes: 'auto' }, kafka: { discoveryInterval: 200 } });
+    await program.counted([1]);
+    expect(program.copies()).toEqual([]);
+    await growTopic(broker, topic, 2);
+    await produce(broker, topic, [{ partition: 1, value: 'x' }]);
+    await program.counted([1, 1]);
+    await until(() => program.all('started').length === Math.min(2, usableCores()), { timeout: 60_000 });
+    program.signalAll('SIGKILL');
   });
 
   test('one monitor shows every task, initialRate is shared out, and Ctrl-C stops all in good order', async () => {
@@ -150,9 +162,14 @@ export function processesSuite(services) {
     expect(program.all('failed')).toMatchObject([{ code: 'LIMIT_EXCEEDED' }]);
   });
 
-  test.each(['SIGKILL', 'SIGTERM'])('a copy in a loop ends with a parent that %s ends', async (signal) => {
-    const { program, send } = await running({ deaf: true });
+  test.each([
+    ['in a task', 'SIGKILL', undefined],
+    ['in a task', 'SIGTERM', undefined],
+    ['on its way to the run', 'SIGKILL', 'loop'],
+  ])('a copy that loops %s ends with a parent that %s ends', async (_, signal, before) => {
+    const { start, send } = await stage();
     await send('loop');
+    const program = start({ deaf: true, before });
     const { pid } = await program.first('looping');
     try {
       process.kill(program.parent(), signal);
@@ -175,12 +192,14 @@ export function processesSuite(services) {
     expect(program.all('failed')).toMatchObject([{ code: 'JOB_STALLED' }]);
   });
 
-  test('a copy that stays frozen is replaced', async () => {
-    const { program, send } = await running({ options: { stallTimeout: '1s' }, kafka: { sessionTimeout: '4s' } });
-    process.kill(program.copies()[0], 'SIGSTOP');
-    await send();
+  test.each([
+    ['stays in a loop', 'loopOnce', 'no sign of life for 7 s'],
+    ...(process.platform === 'linux' ? [["freezes with its checkpoint's lock", 'freezeInWrite', 'was frozen']] : []),
+  ])('a copy that %s is replaced', async (_, act, warning) => {
+    const { program, send } = await running({ options: { stallTimeout: '1s' }, kafka: { sessionTimeout: '6s' } });
+    await send(act);
     await program.counted([2, 2]);
-    await until(() => program.all('warning').some(({ message }) => message.includes('no sign of life for 5 s')));
+    await until(() => program.all('warning').some(({ message }) => message.includes(warning)));
     expect(isAlive(program.copies()[0])).toBe(false);
     program.signalAll('SIGKILL');
   });
