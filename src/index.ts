@@ -98,7 +98,7 @@ export type { ConnectorOptions } from './lookups/connector-calls.js';
 export { memoryCheckpoint } from './checkpoint/memory.js';
 export type { StateBackend } from './checkpoint/state-home.js';
 export type { StateReader } from './job/state-reads.js';
-export type { CheckpointStore } from './checkpoint/store.js';
+export type { CheckpointStore, StoreContext, StoreReader, StoreSession } from './checkpoint/store.js';
 
 export type { Windowed } from './state/event-time/types.js';
 export type { LateContext, WatermarkOptions } from './operators/event-time/options.js';

@@ -36,7 +36,8 @@ export type ErrorCode =
   | 'CHECKPOINT_MISMATCH'
   | 'STATE_FAILED'
   | 'UNSUPPORTED_VERSION'
-  | 'FENCED';
+  | 'FENCED'
+  | 'CHECK_FAILED';
 
 /** Names a batch without holding its records. */
 export interface BatchRef {

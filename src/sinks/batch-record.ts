@@ -17,7 +17,7 @@
 // - A sink that cannot list its marks looks for those that `expected()` gives, and for any that are later.
 // - `context.state` is the sink's to use too, but for the map 'marks' and the cell 'marksSince'.
 //
-// `writeRuleContract` in test/support/sink-contract.ts tests a sink against all this.
+// `checkSink` tests a sink against all this.
 import type { Batch } from '../batch/batch.js';
 import { marksIn, marksSince, type Marks } from '../checkpoint/sink-memory.js';
 import { describe } from '../common/describe.js';

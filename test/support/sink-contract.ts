@@ -12,6 +12,8 @@ import {
   mapRecords,
   memoryCheckpoint,
 } from 'rxjs-microbatch';
+import { copyOf, sinkRules, SinkTrial } from '../../src/testing/check-sink.js';
+import { countsOf } from '../../src/testing/rules.js';
 import { startProxy } from '../services/proxy.js';
 import { crashAfter, failureOf, runJob } from './database-jobs.js';
 import { until } from './until.js';
@@ -19,118 +21,35 @@ import { recordingLogger } from './virtual.js';
 
 const words = Array.from({ length: 400 }, (_, n) => `word${n % 37}`);
 
-function countsOf(records, times = 1) {
-  const counts = {};
-  for (const word of records) counts[word] = (counts[word] ?? 0) + times;
-  return counts;
-}
-
-/** A backup of the checkpoint of `runJob`. */
-export async function copyOf(store) {
-  const [copy, from] = [memoryCheckpoint(), await store.open('test')];
-  await (await copy.open('test')).write(new Map(from.keys().map((key) => [key, from.get(key)])));
-  return copy;
-}
+export { copyOf };
 
 /**
- * The rule of src/sinks/batch-record.ts, which every exactly-once sink must keep. Call it inside a `describe` that gives
- * each test an empty store. Jobs get their records from arrays, and have a `memoryCheckpoint`.
- *
- * @param sink Gives a sink that adds 1 to the total of each word. It is passed `{ name }`.
- * @param totals Reads the totals, as an object from words to numbers.
- * @param backUp Saves the store's data and marks, and gives a function that puts them back.
- * @param wipe Leaves the store as a new, empty one is, or points later sinks at such a one.
- * Without `backUp` or `wipe`, the tests that need it are left out.
+ * The rules of `checkSink`, each as a test, and those that try the library more than the sink. Call it inside a
+ * `describe` that gives each test an empty store. `wipe` is its `clear`; a sink whose output may be taken away has none.
  */
-export function writeRuleContract({ sink: sinkWith, totals, backUp = undefined, wipe = undefined }) {
-  let options;
-  beforeEach(() => {
-    options = { checkpoint: memoryCheckpoint(), partitions: 4 };
-  });
-  const sink = (name = 'totals') => sinkWith({ name });
-  const write = (records, more = {}, name?) => runJob(records, (s) => s.pipe(sink(name)), { ...options, ...more });
-  /** Ticks in which the sink has nothing to write. */
-  const idle = (ticks, more = {}) => {
-    const nothing = filterRecords(() => false);
-    return runJob(Array(ticks).fill(''), (s) => s.pipe(nothing, sink()), { ...options, maxRecords: 1, ...more });
-  };
-  /** The refusal has to hold at a second start too, which replays the batch. */
-  async function expectRefusal(code, more = {}) {
-    const before = await totals();
-    const error = await failureOf(write(['word0'], more));
-    expect(error).toMatchObject({ code });
-    await expect(write([], more)).rejects.toMatchObject({ code });
-    expect(await totals()).toEqual(before);
-    return error;
-  }
-  function followAdvice({ message }, more = {}) {
-    const [, name] = /a new name and pass discardState: \['(.+)'\]/.exec(message);
-    return write([], { ...more, discardState: [name] }, 'renamed');
-  }
+export function writeRuleContract({ sink, totals, backUp = undefined, wipe = undefined }) {
+  const target = { sink, totals, backUp, clear: wipe };
+  let trial;
+  beforeEach(() => void (trial = new SinkTrial(target)));
 
-  test('a replayed batch is skipped, and the next is written', async () => {
-    for (const times of [1, 2]) {
-      await crashAfter(words, sink(), options);
-      await write([]);
-      expect(await totals()).toEqual(countsOf(words, times));
-    }
-    await write(['next']);
-    expect(await totals()).toEqual({ ...countsOf(words, 2), next: 1 });
-  });
-
-  test('partitions may be empty, and come and go', async () => {
-    for (const partitions of [4, 1, 6, 2]) {
-      await write(words, { partitions });
-      await idle(2);
-      await write(['lone'], { partitions });
-    }
-    expect(await totals()).toEqual({ ...countsOf(words, 4), lone: 4 });
-  });
-
-  test('a batch that was written, and is empty when it is replayed, is no obstacle', async () => {
-    await write(words);
-    await crashAfter(words, sink(), options);
-    await idle(1);
-    await write(words);
-    expect(await totals()).toEqual(countsOf(words, 3));
-  });
-
-  test('a fresh checkpoint is not taken for a replay', async () => {
-    await write(words);
-    await write(words, { checkpoint: memoryCheckpoint() });
-    expect(await totals()).toEqual(countsOf(words, 2));
-  });
+  const rules = Object.entries(sinkRules(target)).filter(([sentence]) => wipe || !sentence.includes('empty store'));
+  test.each(rules)('%s', (_, rule) => rule(trial));
 
   test("a checkpoint with no memory of the sink, like the first release's, accepts the marks of its past", async () => {
-    await write(words);
-    await runJob(['unwritten'], (stream) => stream.pipe(foreachBatch(() => {})), options);
-    const backup = await copyOf(options.checkpoint);
-    await write(words);
+    await trial.write(words);
+    await runJob(['unwritten'], (stream) => stream.pipe(foreachBatch(() => {})), { checkpoint: trial.checkpoint });
+    const checkpoint = await copyOf(trial.checkpoint);
+    await trial.write(words);
     expect(await totals()).toEqual(countsOf(words, 2));
-    await idle(5, { checkpoint: backup });
-    await expectRefusal('FENCED', { checkpoint: backup });
-  });
-
-  test.each([
-    [1, 0],
-    [2, 0],
-    [1, 5],
-  ])('a checkpoint that went back by %i batches is refused after %i empty ticks', async (batches, ticks) => {
-    await write(words);
-    const checkpoint = await copyOf(options.checkpoint);
-    for (let n = 0; n < batches; n++) await write(words);
-    if (ticks > 0) await idle(ticks, { checkpoint });
-    const error = await expectRefusal('FENCED', { checkpoint });
-    expect(error.message).toContain('restored from an older copy');
-    await followAdvice(error, { checkpoint });
-    const expected = countsOf(words, 1 + batches);
-    expect(await totals()).toEqual({ ...expected, word0: expected.word0 + 1 });
+    await trial.idle(5, { checkpoint });
+    await trial.mustRefuse('FENCED', { checkpoint });
   });
 
   // Beside an output that is there from the start, the job does not wait for the late one before it opens its checkpoint.
   test.each(['alone', 'beside another'])('a sink that is subscribed to late, %s, keeps the rule', async (how) => {
+    const options = { checkpoint: trial.checkpoint, partitions: 4 };
     const late = (stream, ...after) => [
-      timer(20).pipe(switchMap(() => stream.pipe(sink(), ...after))),
+      timer(20).pipe(switchMap(() => stream.pipe(sink({ name: 'totals' }), ...after))),
       ...(how === 'alone' ? [] : [stream]),
     ];
     const writeLate = (records, more = {}) => runJob(records, late, { ...options, ...more });
@@ -146,53 +65,6 @@ export function writeRuleContract({ sink: sinkWith, totals, backUp = undefined, 
     await restore();
     await expect(writeLate(['word0'])).rejects.toMatchObject({ code: 'DATA_LOST' });
   });
-
-  test("a checkpoint from before the sink's first write is refused", async () => {
-    await idle(1);
-    const checkpoint = await copyOf(options.checkpoint);
-    await write(words);
-    await idle(5, { checkpoint });
-    await expectRefusal('FENCED', { checkpoint });
-  });
-
-  test('a batch with the id and the time of one that the checkpoint has lost is not taken for it', async () => {
-    // An input that ends does not wait for the clock, so both runs get the next multiple of the interval.
-    options.batchInterval = '10d';
-    await write(words);
-    const checkpoint = await copyOf(options.checkpoint);
-    await write(words);
-    await expectRefusal('FENCED', { checkpoint });
-  });
-
-  if (backUp) {
-    test.each([0, 5])('a store that has lost a write is refused after %i empty ticks', async (ticks) => {
-      await write(words);
-      const restore = await backUp();
-      await write(words);
-      await restore();
-      if (ticks > 0) await idle(ticks);
-      expect((await expectRefusal('DATA_LOST')).message).toMatch(/after batch 1 up to batch \d/);
-    });
-
-    test('a checkpoint and a store that went back together go on exactly', async () => {
-      await write(words);
-      const [checkpoint, restore] = [await copyOf(options.checkpoint), await backUp()];
-      await write(words, { maxRecords: 100 });
-      await restore();
-      await write(['other'], { checkpoint });
-      expect(await totals()).toEqual({ ...countsOf(words), other: 1 });
-    });
-  }
-
-  if (wipe) {
-    test('a new, empty store is refused, with advice that works', async () => {
-      await write(words);
-      await wipe();
-      await followAdvice(await expectRefusal('DATA_LOST'));
-      await write(['next'], {}, 'renamed');
-      expect(await totals()).toEqual({ word0: 1, next: 1 });
-    });
-  }
 }
 
 /** What the database sinks must do besides. `sink` takes any of their options. */

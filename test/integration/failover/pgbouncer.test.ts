@@ -1,9 +1,9 @@
 import { memoryCheckpoint } from 'rxjs-microbatch';
 import { postgresCheckpoint, postgresPool, postgresSink } from 'rxjs-microbatch/postgres';
+import { checkStore } from 'rxjs-microbatch/testing';
 import { describeWith } from '../../services/jest.js';
 import { runJob } from '../../support/database-jobs.js';
 import { at, countingJob, withMoments } from '../../support/rollback-contract.js';
-import { storeContract } from '../../support/store-contract.js';
 import { until } from '../../support/until.js';
 import { recordingLogger } from '../../support/virtual.js';
 
@@ -17,7 +17,7 @@ const define = (services) => {
   }
   const total = async () => (await query('SELECT num FROM words'))[0].num;
 
-  describe('the store contract', () => storeContract(() => postgresCheckpoint(address())));
+  test('the store passes checkStore', () => checkStore(() => postgresCheckpoint(address())));
 
   describe('a job', () => {
     beforeEach(() =>

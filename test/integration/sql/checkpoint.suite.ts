@@ -1,14 +1,14 @@
 import { createHash } from 'node:crypto';
+import { checkStore } from 'rxjs-microbatch/testing';
 import { startProxy } from '../../services/proxy.js';
 import { crashAfter, failureOf, runJob } from '../../support/database-jobs.js';
-import { storeContract } from '../../support/store-contract.js';
 import { until } from '../../support/until.js';
 
 const TABLE = 'microbatch_checkpoints';
 const head = (text) => new Map([['head', Buffer.from(text)]]);
 
 export function checkpointSuite({ name, service, store, query, pool, sink, totals, backUp }) {
-  describe('the store contract', () => storeContract(() => store(service().address)));
+  test('the store passes checkStore', () => checkStore(() => store(service().address)));
 
   let proxy, sessions;
   const open = async (options?, connection = proxy.address) =>

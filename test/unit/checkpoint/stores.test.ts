@@ -2,13 +2,19 @@ import { readFileSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createJob, memoryCheckpoint } from 'rxjs-microbatch';
 import { directoryCheckpoint } from 'rxjs-microbatch/node';
-import { storeContract } from '../../support/store-contract.js';
+import { checkStore } from 'rxjs-microbatch/testing';
 import { tempDirectory } from '../../support/temp.js';
 
-describe('memoryCheckpoint', () => storeContract(memoryCheckpoint));
+test('memoryCheckpoint passes checkStore', () => {
+  const store = memoryCheckpoint();
+  return checkStore(() => store);
+});
 
 describe('directoryCheckpoint', () => {
-  storeContract(() => directoryCheckpoint(tempDirectory()));
+  test('passes checkStore', () => {
+    const directory = tempDirectory();
+    return checkStore(() => directoryCheckpoint(directory));
+  });
 
   const run = (directory) => {
     const job = createJob({ name: 'job', batchInterval: '10ms', checkpoint: directoryCheckpoint(directory) });
