@@ -1,5 +1,5 @@
 /**
- * Redis as a sink, a lookup and a checkpoint store.
+ * Redis as a source, a sink, a lookup and a checkpoint store.
  * @module rxjs-microbatch/redis
  */
 export { redisCheckpoint, type RedisCheckpointOptions } from './checkpoint/redis-checkpoint.js';
@@ -17,3 +17,4 @@ export type { DatabaseSinkOptions } from './sinks/database-sink.js';
 export type { RedisArgument, RedisCommand } from './sinks/redis/commands.js';
 export { redisSink, type RedisSinkOptions } from './sinks/redis/redis-sink.js';
 export { redisLookup, type RedisLookupOptions } from './lookups/redis-lookup.js';
+export { redisStream, type RedisStreamEntry, type RedisStreamOptions } from './sources/redis/redis-stream.js';

@@ -73,7 +73,7 @@ export class SinkTrial {
   /** The refusal has to hold at a second start too, which replays the batch. Gives its message. */
   async mustRefuse(code: ErrorCode, run?: Run): Promise<string> {
     const before = { ...(await this.target.totals()) };
-    const { message } = await mustFail('the next write', code, () => this.write(['late'], run));
+    const { message } = await mustFail('the next write', code, () => this.write(['word0'], run));
     await mustFail('its replay', code, () => this.write([], run));
     await this.mustHave(before);
     return message;
@@ -94,7 +94,8 @@ const checkpointWentBack = (batches: number, ticks: number) => async (trial: Sin
   const message = await trial.mustRefuse('FENCED', { checkpoint });
   must(message.includes('restored from an older copy'), `the refusal does not name that cause: ${message}`);
   await trial.followAdvice(message, { checkpoint });
-  await trial.mustHave({ ...countsOf(WORDS, 1 + batches), late: 1 });
+  const totals = countsOf(WORDS, 1 + batches);
+  await trial.mustHave({ ...totals, word0: totals.word0 + 1 });
 };
 
 const storeWentBack = (ticks: number) => async (trial: SinkTrial) => {
@@ -181,7 +182,7 @@ const RULES: Rules<SinkTrial> = {
     await trial.target.clear();
     await trial.followAdvice(await trial.mustRefuse('DATA_LOST'));
     await trial.write(['next'], { sinkName: 'renamed' });
-    await trial.mustHave({ late: 1, next: 1 });
+    await trial.mustHave({ word0: 1, next: 1 });
   },
 };
 

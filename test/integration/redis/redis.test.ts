@@ -1,15 +1,16 @@
 import { Cluster, Redis } from 'ioredis';
 import { redisCheckpoint, redisPool, redisSink } from 'rxjs-microbatch/redis';
+import { checkStore } from 'rxjs-microbatch/testing';
 import { describeWith } from '../../services/jest.js';
 import { connectionContract, exactlyOnceContract } from '../../support/sink-contract.js';
 import { rollbackContract } from '../../support/rollback-contract.js';
-import { storeContract } from '../../support/store-contract.js';
 import { checkpointSuite } from './checkpoint.suite.js';
 import { clusterSuite } from './cluster.suite.js';
 import { clusterUrlSuite } from './cluster-url.suite.js';
 import { exampleSuite } from './example.suite.js';
 import { lookupSuite } from './lookup.suite.js';
 import { failureSuite, sinkSuite } from './sink.suite.js';
+import { streamOutageSuite, streamSuite } from './stream.suite.js';
 
 /** The suites that hold for one server and for a cluster alike. */
 function describeRedis(name, connect, more) {
@@ -47,8 +48,9 @@ function describeRedis(name, connect, more) {
 
     describe('redisSink', () => sinkSuite(server));
     describe('exactly once', () => exactlyOnceContract(server));
+    describe('redisStream', () => streamSuite(server));
     describe('redisLookup', () => lookupSuite(server));
-    describe('the store contract', () => storeContract(() => redisCheckpoint(services[name].address)));
+    test('the store passes checkStore', () => checkStore(() => redisCheckpoint(services[name].address)));
     more(server);
   };
   describeWith([name], name, define, { own: true });
@@ -59,6 +61,7 @@ describeRedis(
   ({ address }) => new Redis(address),
   (server) => {
     describe('connections', () => connectionContract({ ...server, pool: redisPool, commit: 'evalsha' }));
+    describe('redisStream in an outage', () => streamOutageSuite(server));
     describe('a command that fails', () => failureSuite(server));
     describe('redisCheckpoint', () => checkpointSuite(server));
     describe('a rollback', () => rollbackContract({ ...server, store: redisCheckpoint }));
