@@ -1,10 +1,11 @@
 // Builds ES modules and CommonJS, each with its own declarations. Type checking is `npm run typecheck`.
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { dirname, join, relative } from 'node:path';
+import { basename, dirname, join, relative } from 'node:path';
 
+const require = createRequire(import.meta.url);
 // An import would first scan all 9 MB of it for its exports.
-const ts = createRequire(import.meta.url)('typescript');
+const ts = require('typescript');
 
 function stopAt(diagnostics) {
   if (diagnostics.length === 0) return;
@@ -36,3 +37,11 @@ const { diagnostics } = program.emit(undefined, (path, text, _bom, _onError, [so
 });
 stopAt(diagnostics);
 write('dist/cjs/package.json', '{ "type": "commonjs", "sideEffects": false }\n');
+
+// A program may import the library while one of its connectors requires it, and they have to share one copy: operators
+// find their job through a module's variable. So in Node `import` leads to these files, which hand on the CommonJS.
+// A bundler takes the ES modules for both, through the condition `module`.
+for (const entry of Object.values(require('../package.json').exports).filter((entry) => entry.require)) {
+  const names = Object.keys(require(`../${entry.require.default}`));
+  write(entry.import.node, `export { ${names.join(', ')} } from './${basename(entry.require.default)}';\n`);
+}

@@ -52,11 +52,11 @@ async function javaProgram(main: string, coordinates: string[], flags: string[])
   return { command: ['java', ...common, '-Djava.io.tmpdir=.', ...flags, '-cp', `${classes}:${jars}`, main] };
 }
 
-/** Compiles the package as `npm run build` does, into a folder of its own. */
+/** Builds the package, and copies it to a folder of its own. */
 export async function buildOurs(): Promise<void> {
   rmSync(BUILD, { recursive: true, force: true });
-  const flags = ['-p', 'tsconfig.build.json', '--declaration', 'false', '--outDir', join(BUILD, 'dist/esm')];
-  await run(process.execPath, ['node_modules/typescript/bin/tsc', ...flags]);
+  await run(process.execPath, ['scripts/build.mjs']);
+  cpSync('dist', join(BUILD, 'dist'), { recursive: true });
   cpSync('package.json', join(BUILD, 'package.json'));
 }
 

@@ -88,3 +88,7 @@ export function inBatch(
     { cause: ours ? (error.cause ?? error) : error, batch },
   );
 }
+
+/** Ends a sentence about a job or a batch that has the right shape and the wrong class. */
+export const FROM_ANOTHER_COPY =
+  'comes from another copy of rxjs-microbatch. Install just one: run npm dedupe, and make it a peer dependency of each connector.';

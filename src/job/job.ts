@@ -3,7 +3,7 @@ import type { Observable, ObservableInput } from 'rxjs';
 import type { Batch } from '../batch/batch.js';
 import { Check } from '../common/check.js';
 import { describe } from '../common/describe.js';
-import { MicroBatchError } from '../common/errors.js';
+import { FROM_ANOTHER_COPY, MicroBatchError } from '../common/errors.js';
 import { isCopy } from '../common/is-copy.js';
 import { inputSource, type StreamOptions } from './input-source.js';
 import { checkJobOptions, type JobOptions, type JobSettings } from './options.js';
@@ -143,9 +143,9 @@ export function createJob(options: JobOptions): Job {
 
 /** Checks the `job` argument of a public function. */
 export function checkJob(check: Check, job: Job): RunnableJob {
-  return job instanceof RunnableJob
-    ? job
-    : check.refuse('the first argument is not a job. Pass what createJob returned.');
+  if (job instanceof RunnableJob) return job;
+  if ((job as Partial<RunnableJob> | undefined)?.runner) check.refuse(`the job ${FROM_ANOTHER_COPY}`);
+  return check.refuse('the first argument is not a job. Pass what createJob returned.');
 }
 
 /** The stream of a source's batches, one for each tick of the job. */

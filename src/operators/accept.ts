@@ -3,7 +3,7 @@ import { Batch } from '../batch/batch.js';
 import type { Meta } from '../batch/meta.js';
 import { isKnownEmpty } from '../batch/plan.js';
 import { describe } from '../common/describe.js';
-import { MicroBatchError } from '../common/errors.js';
+import { FROM_ANOTHER_COPY, MicroBatchError } from '../common/errors.js';
 import { isPromiseLike } from '../common/kinds.js';
 import type { Reader } from '../runtime/reader.js';
 import type { JobScope } from '../runtime/scope.js';
@@ -18,6 +18,8 @@ export function afterRxjsStep(value: unknown): string {
 
 export function asBatch<T>(operator: string, value: Batch<T>, { senders }: Reader): Batch<T> {
   if (value instanceof Batch) return value;
+  if ((value as Partial<Batch<T>> | undefined)?.plan?.lineage)
+    throw new MicroBatchError('NOT_A_BATCH', `${operator} got a batch that ${FROM_ANOTHER_COPY}`);
   const cut = "put microBatch('1s') before it, or read the input with job.stream(input).";
   const fix = senders.size > 0 ? afterRxjsStep(value) : `If this is a record, ${cut} ${afterRxjsStep(value)}`;
   throw new MicroBatchError('NOT_A_BATCH', `${operator} works on batches, but got ${describe(value)}. ${fix}`);

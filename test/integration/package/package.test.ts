@@ -64,6 +64,36 @@ beforeAll(async () => {
 
 test('from a tarball, it runs the word count as ES modules and as CommonJS', () => expectWordCount(project));
 
+test('an ES module and a connector in CommonJS share jobs, batches and errors, in Node and in a bundle', async () => {
+  for (const file of ['mixed.mts', 'connector.cts']) cpSync(`test/integration/package/${file}`, join(project, file));
+  await succeed(
+    project,
+    tool('tsc'),
+    '--strict',
+    '--skipLibCheck',
+    '--module',
+    'nodenext',
+    '--types',
+    'node',
+    'mixed.mts',
+  );
+  await succeed(project, tool('esbuild'), 'mixed.mjs', '--bundle', '--format=esm', '--outfile=bundled.mjs');
+  for (const program of ['mixed.mjs', 'bundled.mjs']) {
+    const { stdout } = await succeed(project, process.execPath, program);
+    expect(JSON.parse(stdout)).toEqual([{ to: 2, be: 2, or: 1, not: 1 }, 'FENCED']);
+  }
+});
+
+test('a job or a batch from a second copy of the library is refused as such', async () => {
+  cpSync(join(project, 'node_modules', name), join(project, 'node_modules/second'), { recursive: true });
+  const script = `const [one, two] = [require('${name}'), require('second')];
+    const job = one.createJob({ batchInterval: '1s' });
+    try { two.pollSource(job, {}) } catch (error) { console.log(error.message) }
+    job.run(job.stream([1]).pipe(two.print())).catch((error) => console.log(error.message));`;
+  const { stdout } = await succeed(project, process.execPath, '-e', script);
+  expect(stdout).toMatch(/the job comes from another copy.*\n.*a batch that comes from another copy/);
+});
+
 test('from a git URL, it builds itself and runs the word count', async () => {
   await install(join(root, 'from-git'), `git+file://${repository}`);
   await expectWordCount(join(root, 'from-git'));
