@@ -1,5 +1,5 @@
 // A connector package in CommonJS, for a program that is an ES module.
-import mb = require('rxjs-microbatch');
+import * as mb from 'rxjs-microbatch';
 
 export const lines = (job: mb.Job, all: string[]) =>
   mb
