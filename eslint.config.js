@@ -17,6 +17,7 @@ const layers = [
   'sources',
   'sinks',
   'partitioned',
+  'admin',
   'monitor',
   'testing',
 ];

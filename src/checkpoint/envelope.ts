@@ -7,11 +7,11 @@ export const FORMAT_VERSION = 2;
 const MAGIC = 0x4d42;
 const HEADER = 8;
 
-export function seal(payload: Uint8Array): Uint8Array {
+export function seal(payload: Uint8Array, version = FORMAT_VERSION): Uint8Array {
   const sealed = new Uint8Array(HEADER + payload.length);
   const view = new DataView(sealed.buffer);
   view.setUint16(0, MAGIC);
-  view.setUint16(2, FORMAT_VERSION);
+  view.setUint16(2, version);
   view.setInt32(4, murmur2(payload));
   sealed.set(payload, HEADER);
   return sealed;

@@ -103,6 +103,7 @@ function asSaved({ name, operator, settings, version, state }: Owner, before: re
     name,
     operator,
     settings,
+    entries: state.size,
     ...(version !== undefined && { version }),
     ...(Object.keys(layouts).length > 0 && { layouts }),
   };

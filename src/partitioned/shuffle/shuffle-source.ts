@@ -89,6 +89,8 @@ export class ShuffleSource implements Source<AnyPair, Taken> {
     // It is saved with the first plan, so that a topic which is refused leaves nothing behind.
     const start = saved ?? { until: offset, left: new Map(), topicId };
     this.position.set(start);
+    // For `rewind`, which has to find the topic's end.
+    state.cell('topic').set(shuffle.topic);
     this.rate = host.rateOf(shuffle).join();
     this.exhausted = host.kafka.bounded && this.senders.allEnded(host.tasks, host.subscription.run);
     this.reader = new ShuffleReader(host, shuffle, partition, start);

@@ -130,7 +130,14 @@ test.each([20, 22, 24])('it runs on Node %i, where every entry point loads with 
   expect(await succeed(project, node, '-e', loadAll)).toEqual({ stdout: `${major}\n`, stderr: '' });
 });
 
-test.each(ENTRIES)("%s loads no other entry point's client", async (entry) => {
+test('npx runs its command', async () => {
+  cpSync('test/fixtures/release-0.1.0/directory-stopped/checkpoint', join(project, 'state'), { recursive: true });
+  const { stdout } = await succeed(project, 'npx', '--no', '--', name, 'inspect', 'state', 'upgrade', '--key', 'a');
+  expect(stdout).toMatch(/^totals +states +"a" .* 2$/m);
+});
+
+// The commands reach every kind of store, and Kafka.
+test.each(ENTRIES.filter((entry) => entry !== `${name}/admin`))("%s loads no other entry point's client", async (entry) => {
   const own = {
     kafkajs: '/kafka',
     ioredis: '/redis',
