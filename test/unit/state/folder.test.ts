@@ -1,0 +1,151 @@
+import { closeSync, cpSync, mkdirSync, openSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
+import { truncateSync, utimesSync, writeFileSync, writeSync } from 'node:fs';
+import { join } from 'node:path';
+import { Subject } from 'rxjs';
+import { createJob, foreachBatch, mapWithState, memoryCheckpoint, slidingWindow } from 'rxjs-microbatch';
+import { directoryCheckpoint, diskState } from 'rxjs-microbatch/node';
+import { stateFolders } from '../../support/state-folders.js';
+import { virtualJob } from '../../support/virtual.js';
+
+const newFolder = stateFolders();
+const sums = (options = {}) =>
+  mapWithState((_, n, sum) => (sum.set((sum.get() ?? 0) + n), sum.get()), { name: 'sums', ...options });
+const keys = Array.from({ length: 500 }, (_, n) => [`key ${n}`, 1]);
+
+/** Adds one to every key. Gives the totals that there are, and whether the folder had to be built. */
+async function addOne(checkpoint, path, options = {}) {
+  const lines = [];
+  const logger = { info: (line) => lines.push(line), warn: (line) => lines.push(line) };
+  const job = createJob({ name: 'job', batchInterval: 5, checkpoint, state: path && diskState(path), logger, ...options });
+  const totals = new Set();
+  await job.run(job.stream(keys).pipe(sums(), foreachBatch((batch) => batch.collect().forEach((n) => totals.add(n)))));
+  return [...totals, lines.some((line) => line.startsWith('Building')) ? 'built' : 'kept'];
+}
+
+function dataIn(path) {
+  const folder = join(path, 'job.state');
+  return join(folder, readdirSync(folder).find((name) => name.endsWith('.mdb')));
+}
+
+function overwrite(file, at, bytes) {
+  const descriptor = openSync(file, 'r+');
+  writeSync(descriptor, bytes, 0, bytes.length, at);
+  closeSync(descriptor);
+}
+
+const reseal = (file, changes) =>
+  writeFileSync(`${file}-seal`, JSON.stringify({ ...JSON.parse(readFileSync(`${file}-seal`, 'utf8')), ...changes }));
+
+test.each([
+  ['left alone', () => {}, 'kept'],
+  ['without its lock', (file) => rmSync(`${file}-lock`), 'kept'],
+  ['left in the middle of a write', (file) => reseal(file, { modified: undefined }), 'kept'],
+  ['deleted', (file) => rmSync(join(file, '..'), { recursive: true }), 'built'],
+  ['without its data', (file) => rmSync(file), 'built'],
+  ['without its seal', (file) => rmSync(`${file}-seal`), 'built'],
+  ['with a garbled seal', (file) => writeFileSync(`${file}-seal`, '{}'), 'built'],
+  ['cut short', (file) => truncateSync(file, 5000), 'built'],
+  ['overwritten', (file) => overwrite(file, 0, Buffer.alloc(100_000, 0xab)), 'built'],
+  ['unsynced at a power cut', (file) => reseal(file, { only: 'another boot' }), 'built'],
+  ['open in three runs that were killed at once', (file) => reseal(file, { crashes: 3 }), 'built'],
+])('a folder that was %s gives the right totals', async (_, harm, outcome) => {
+  const [checkpoint, path] = [memoryCheckpoint(), newFolder()];
+  await addOne(checkpoint, path);
+  harm(dataIn(path));
+  expect([await addOne(checkpoint, path), await addOne(checkpoint, path)]).toEqual([[2, outcome], [3, 'kept']]);
+  expect(readdirSync(join(path, 'job.state'))).toHaveLength(3);
+});
+
+test('a value that has rotted fails the job, and the next start rebuilds it', async () => {
+  const [checkpoint, path] = [memoryCheckpoint(), newFolder()];
+  await addOne(checkpoint, path);
+  const file = dataIn(path);
+  const [{ mtime }, bytes] = [statSync(file), readFileSync(file)];
+  // The key is there twice, and the second time in its row.
+  overwrite(file, bytes.lastIndexOf('key 499') + 4, Buffer.from('9'));
+  utimesSync(file, mtime, mtime);
+  await expect(addOne(checkpoint, path)).rejects.toThrow(/fails its checksum. Start the job again/);
+  // The batch that failed is replayed, and the new one follows.
+  expect(await addOne(checkpoint, path)).toEqual([2, 3, 'built']);
+});
+
+test('a folder catches up with runs in the heap and in other folders', async () => {
+  const [checkpoint, here, there] = [memoryCheckpoint(), newFolder(), newFolder()];
+  const outcomes = [];
+  for (const path of [here, undefined, there, here, there]) outcomes.push(await addOne(checkpoint, path));
+  expect(outcomes).toEqual([[1, 'kept'], [2, 'kept'], [3, 'built'], [4, 'kept'], [5, 'kept']]);
+});
+
+test('a folder is not believed if its checkpoint is new, has gone back, or has gone another way since', async () => {
+  const [store, backup, path] = [newFolder(), newFolder(), newFolder()];
+  const checkpoint = directoryCheckpoint(store);
+  const goBack = () => (rmSync(store, { recursive: true }), cpSync(backup, store, { recursive: true }));
+  await addOne(checkpoint, path);
+  cpSync(store, backup, { recursive: true });
+  await addOne(checkpoint, path);
+  goBack();
+  expect(await addOne(checkpoint, path)).toEqual([2, 'built']);
+  goBack();
+  for (let n = 0; n < 2; n++) await addOne(checkpoint, undefined);
+  expect(await addOne(checkpoint, path)).toEqual([4, 'built']);
+  expect([await addOne(memoryCheckpoint(), path), await addOne(undefined, path), await addOne(undefined, path)]).toEqual(
+    Array(3).fill([1, 'kept']),
+  );
+});
+
+test('state and checkpoint may share a folder, and other files there stay', async () => {
+  const path = newFolder();
+  mkdirSync(join(path, 'job.state'), { recursive: true });
+  writeFileSync(join(path, 'job.state', 'notes.txt'), 'mine');
+  await addOne(directoryCheckpoint(path), path);
+  expect(await addOne(directoryCheckpoint(path), path)).toEqual([2, 'kept']);
+  expect(readFileSync(join(path, 'job.state', 'notes.txt'), 'utf8')).toBe('mine');
+});
+
+test('a run whose folder has been taken over reads nothing of the newer one', async () => {
+  const [checkpoint, path] = [memoryCheckpoint(), newFolder()];
+  await addOne(checkpoint, path);
+  const { job, run } = virtualJob({ name: 'job', checkpoint, state: diskState(path), startAt: Date.now() });
+  let release;
+  const held = foreachBatch(() => new Promise((resolve) => (release = resolve)));
+  const running = run(job.stream([['other', 1]]).pipe(sums(), held));
+  await addOne(checkpoint, path);
+  expect(await job.state('sums').get('key 1')).toBe(1);
+  release();
+  await expect(running).rejects.toMatchObject({ code: 'FENCED' });
+  expect(await addOne(checkpoint, path)).toEqual([3, 'kept']);
+});
+
+test('a window that is read after its records have gone says so', async () => {
+  const { job, run, at } = virtualJob({ state: diskState(newFolder(), { cacheBytes: 0 }) });
+  const [input, batches] = [new Subject(), []];
+  at(500, () => input.next('a'));
+  at(5500, () => input.complete());
+  await run(job.stream(input).pipe(slidingWindow({ length: '2s' }), foreachBatch((batch) => batches.push(batch))));
+  expect(() => batches[1].collect()).toThrow(/collect\(\) it in its own tick/);
+});
+
+test('more keys time out at once than one batch takes, and each does so once', async () => {
+  const { job, run, at, progress } = virtualJob({ state: diskState(newFolder()) });
+  const initial = Array.from({ length: 230_000 }, (_, n) => [n, 1]);
+  const [input, gone] = [new Subject(), []];
+  const last = (key, value, state) => (state.timingOut ? key : state.set(value));
+  at(4500, () => input.next([229_999, 5]));
+  at(20_500, () => input.complete());
+  const keep = foreachBatch((batch) => gone.push(batch.collect()));
+  await run(job.stream(input).pipe(mapWithState(last, { initial, timeout: '2s' }), keep));
+  expect(Math.max(...gone.map(({ length }) => length))).toBeLessThan(100_002);
+  expect(gone.flat().toSorted((a, b) => a - b)).toEqual([...initial.map(([key]) => key), 229_999]);
+  expect(progress.at(-1).state[0].entries).toBe(0);
+});
+
+test.each([
+  [() => diskState(''), /path/],
+  [() => diskState('a', { cacheBytes: 2 ** 50 }), /over half of the heap/],
+  [() => createJob({ batchInterval: '1s', state: diskState('a') }), /name/],
+  [() => createJob({ name: 'a', batchInterval: '1s', state: './state' }), /diskState\(path\)/],
+])('options that cannot work are refused: %#', (make, message) => expect(make).toThrow(message));
+
+test('a path that is no folder is named', async () => {
+  await expect(addOne(memoryCheckpoint(), join(__filename, 'state'))).rejects.toThrow(/Cannot keep state in .*ENOTDIR/);
+});
