@@ -55,7 +55,7 @@ async function saving(keys: number) {
 }
 
 async function saveCost() {
-  // Enough commits that the larger state too writes a new snapshot, so the mean includes that cost.
+  // Enough commits that the larger state too compacts its log, so the mean includes that cost.
   const [ROUNDS, TICKS] = [30, 100];
   const jobs = [await saving(10_000), await saving(1_000_000)];
   const spent = [0, 0];

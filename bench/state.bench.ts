@@ -14,6 +14,7 @@ import {
 } from 'rxjs-microbatch';
 import { manualJob } from './drive.js';
 import { race, seededRandom, target } from './harness.js';
+import { largeState } from './large-state/targets.js';
 
 type Row = Pair<number, number>;
 const range = <T>(length: number, make: (n: number) => T) => Array.from({ length }, (_, n) => make(n));
@@ -161,3 +162,4 @@ async function keyedState() {
 await windows();
 await keyedState();
 await tableJoin();
+largeState();

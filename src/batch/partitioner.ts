@@ -3,6 +3,8 @@ import { isBytes } from '../common/kinds.js';
 import { spellKey } from './keys.js';
 
 const encoder = new TextEncoder();
+// In a sandbox such as Jest's, each look-up of a global is slow.
+const { imul } = Math;
 const scratch = new Uint8Array(3072);
 
 /**
@@ -35,13 +37,13 @@ export function murmur2(bytes: Uint8Array, length = bytes.length): number {
   const whole = length - (length % 4);
   let hash = 0x9747b28c ^ length;
   for (let i = 0; i < whole; i += 4) {
-    const word = Math.imul(bytes[i] | (bytes[i + 1] << 8) | (bytes[i + 2] << 16) | (bytes[i + 3] << 24), m);
-    hash = Math.imul(hash, m) ^ Math.imul(word ^ (word >>> 24), m);
+    const word = imul(bytes[i] | (bytes[i + 1] << 8) | (bytes[i + 2] << 16) | (bytes[i + 3] << 24), m);
+    hash = imul(hash, m) ^ imul(word ^ (word >>> 24), m);
   }
   if (whole < length) {
     for (let i = whole; i < length; i++) hash ^= bytes[i] << (8 * (i - whole));
-    hash = Math.imul(hash, m);
+    hash = imul(hash, m);
   }
-  hash = Math.imul(hash ^ (hash >>> 13), m);
+  hash = imul(hash ^ (hash >>> 13), m);
   return hash ^ (hash >>> 15);
 }

@@ -216,10 +216,12 @@ export class Folder {
   }
 }
 
+const { imul } = Math;
+
 /** FNV-1a. */
 function checksum(bytes: Uint8Array, from: number, to: number): number {
   let hash = 0x811c9dc5 | 0;
-  while (from < to) hash = Math.imul(hash ^ bytes[from++], 0x01000193);
+  while (from < to) hash = imul(hash ^ bytes[from++], 0x01000193);
   return hash;
 }
 

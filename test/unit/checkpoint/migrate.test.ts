@@ -24,9 +24,19 @@ const v1 = { wrap: (n) => n, unwrap: (n) => n, options: { name: 'it' } };
 const migrate = (saved) => (Array.isArray(saved) ? [saved[0], { n: saved[1] }] : { n: saved });
 const v2 = { wrap: (n) => ({ n }), unwrap: ({ n }) => n, options: { name: 'it', version: 2, migrate } };
 
-const sumOf = ({ wrap, unwrap }) => (a, b) => wrap((a === undefined ? 0 : unwrap(a)) + unwrap(b));
-const folding = (v) => ({ timestamp: v.unwrap, create: (value) => value, add: sumOf(v), merge: sumOf(v), ...v.options });
-const totals = (v) => mapWithState((key, value, sum) => (sum.set(sumOf(v)(sum.get(), value)), [key, sum.get()]), v.options);
+const sumOf =
+  ({ wrap, unwrap }) =>
+  (a, b) =>
+    wrap((a === undefined ? 0 : unwrap(a)) + unwrap(b));
+const folding = (v) => ({
+  timestamp: v.unwrap,
+  create: (value) => value,
+  add: sumOf(v),
+  merge: sumOf(v),
+  ...v.options,
+});
+const totals = (v) =>
+  mapWithState((key, value, sum) => (sum.set(sumOf(v)(sum.get(), value)), [key, sum.get()]), v.options);
 const only = (pick) => filterRecords(([key]) => key === pick);
 
 const pipelines = {
@@ -56,7 +66,12 @@ const pipelines = {
     ),
 };
 
-const script = [1, 2, 3, 4, 5].map((n) => ({ p: [['a', n], ['b', 10 + n]] }));
+const script = [1, 2, 3, 4, 5].map((n) => ({
+  p: [
+    ['a', n],
+    ['b', 10 + n],
+  ],
+}));
 const run = (make, v, options) => runJob((job) => scripted(job, script).pipe(mapValues(v.wrap), make(v)), options);
 const started = async (make = totals, v = v1) => {
   const checkpoint = memoryCheckpoint();
@@ -78,17 +93,30 @@ test('migrate is called once for each key, with the version that was saved', asy
   const v3 = withOptions(v2, { version: 3, migrate });
   await run(totals, v3, { ...resumed, ticks: 1 });
   const { output } = await run(totals, v3, { ...resumed, startAt: 4000 });
-  expect(migrate.mock.calls.toSorted()).toEqual([[36, 1], [6, 1]]);
-  expect(output).toEqual({ 5: [['a', { n: 15 }], ['b', { n: 65 }]] });
+  expect(migrate.mock.calls.toSorted()).toEqual([
+    [36, 1],
+    [6, 1],
+  ]);
+  expect(output).toEqual({
+    5: [
+      ['a', { n: 15 }],
+      ['b', { n: 65 }],
+    ],
+  });
 });
 
 test('a higher version with no migrate is refused, and discardState then starts that state afresh, once', async () => {
   const resumed = await started();
   const bare = withOptions(v2, { version: 2 });
-  await expect(run(totals, bare, resumed)).rejects.toThrow(/holds version 1 of mapWithState 'it'.*discardState: \['it'\]/);
+  await expect(run(totals, bare, resumed)).rejects.toThrow(
+    /holds version 1 of mapWithState 'it'.*discardState: \['it'\]/,
+  );
   await run(totals, bare, { ...resumed, discardState: ['it'], ticks: 1 });
   const { output } = await run(totals, bare, { ...resumed, discardState: ['it'], startAt: 4000 });
-  expect(output[5]).toEqual([['a', { n: 9 }], ['b', { n: 29 }]]);
+  expect(output[5]).toEqual([
+    ['a', { n: 9 }],
+    ['b', { n: 29 }],
+  ]);
 });
 
 test('migrate is preferred to discardState', async () => {
@@ -109,7 +137,10 @@ test.each([
 ])('a migrate that %s loses nothing', async (_, migrate, message) => {
   const resumed = await started();
   await expect(run(totals, withOptions(v2, { version: 2, migrate }), resumed)).rejects.toThrow(message);
-  expect((await run(totals, v1, resumed)).output[5]).toEqual([['a', 15], ['b', 65]]);
+  expect((await run(totals, v1, resumed)).output[5]).toEqual([
+    ['a', 15],
+    ['b', 65],
+  ]);
 });
 
 test.each([

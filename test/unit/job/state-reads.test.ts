@@ -2,6 +2,7 @@ import { Subject } from 'rxjs';
 import { createJob, foreachBatch, mapWithState, memoryCheckpoint, slidingWindow } from 'rxjs-microbatch';
 import { diskState } from 'rxjs-microbatch/node';
 import { stateFolders } from '../../support/state-folders.js';
+import { recordingLogger } from '../../support/virtual.js';
 
 const newFolder = stateFolders();
 const list = (_, n, state) => (state.set(state.get() ?? []), state.get().push(n));
@@ -11,11 +12,19 @@ describe.each([
   ['in the heap', () => undefined],
   ['on disk', () => diskState(newFolder())],
 ])('%s', (where, backend) => {
-  const make = (options = {}) => createJob({ name: 'test', batchInterval: 5, state: backend(), ...options });
+  const make = (options = {}) =>
+    createJob({ name: 'test', batchInterval: 5, state: backend(), logger: recordingLogger(), ...options });
 
   test.each([true, false])('a copy of the state is read after the job has ended (checkpoint: %s)', async (saved) => {
     const job = make({ checkpoint: saved ? memoryCheckpoint() : undefined });
-    await job.run(job.stream([[{ id: 1 }, 1], [{ id: 1 }, 2]]).pipe(lists()));
+    await job.run(
+      job
+        .stream([
+          [{ id: 1 }, 1],
+          [{ id: 1 }, 2],
+        ])
+        .pipe(lists()),
+    );
     const state = job.state('lists');
     (await state.get({ id: 1 })).push('changed');
     expect(await Promise.all([state.get({ id: 1 }), state.get('other')])).toEqual([[1, 2], undefined]);
@@ -27,7 +36,11 @@ describe.each([
     await first.run(first.stream([['a', 1]]).pipe(lists()));
 
     const [job, input] = [make({ checkpoint }), new Subject()];
-    const read = () => job.state('lists').get('a').catch(({ message }) => message);
+    const read = () =>
+      job
+        .state('lists')
+        .get('a')
+        .catch(({ message }) => message);
     let during;
     const fail = foreachBatch(() => {
       during = read();
@@ -43,7 +56,13 @@ describe.each([
   test('a pipeline that waits for a read gets the last commit or an error, and does not hang', async () => {
     const job = make({ stallTimeout: 20 });
     let got;
-    const read = foreachBatch(async () => (got = await job.state('lists').get('a').catch(({ message }) => message)));
+    const read = foreachBatch(
+      async () =>
+        (got = await job
+          .state('lists')
+          .get('a')
+          .catch(({ message }) => message)),
+    );
     await job.run(job.stream([['a', 1]]).pipe(lists(), read));
     expect(got).toEqual(where === 'on disk' ? undefined : expect.stringContaining('read state from outside it'));
   });

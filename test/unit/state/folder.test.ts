@@ -16,15 +16,30 @@ const keys = Array.from({ length: 500 }, (_, n) => [`key ${n}`, 1]);
 async function addOne(checkpoint, path, options = {}) {
   const lines = [];
   const logger = { info: (line) => lines.push(line), warn: (line) => lines.push(line) };
-  const job = createJob({ name: 'job', batchInterval: 5, checkpoint, state: path && diskState(path), logger, ...options });
+  const job = createJob({
+    name: 'job',
+    batchInterval: 5,
+    checkpoint,
+    state: path && diskState(path),
+    logger,
+    ...options,
+  });
   const totals = new Set();
-  await job.run(job.stream(keys).pipe(sums(), foreachBatch((batch) => batch.collect().forEach((n) => totals.add(n)))));
+  await job.run(
+    job.stream(keys).pipe(
+      sums(),
+      foreachBatch((batch) => batch.collect().forEach((n) => totals.add(n))),
+    ),
+  );
   return [...totals, lines.some((line) => line.startsWith('Building')) ? 'built' : 'kept'];
 }
 
 function dataIn(path) {
   const folder = join(path, 'job.state');
-  return join(folder, readdirSync(folder).find((name) => name.endsWith('.mdb')));
+  return join(
+    folder,
+    readdirSync(folder).find((name) => name.endsWith('.mdb')),
+  );
 }
 
 function overwrite(file, at, bytes) {
@@ -52,7 +67,10 @@ test.each([
   const [checkpoint, path] = [memoryCheckpoint(), newFolder()];
   await addOne(checkpoint, path);
   harm(dataIn(path));
-  expect([await addOne(checkpoint, path), await addOne(checkpoint, path)]).toEqual([[2, outcome], [3, 'kept']]);
+  expect([await addOne(checkpoint, path), await addOne(checkpoint, path)]).toEqual([
+    [2, outcome],
+    [3, 'kept'],
+  ]);
   expect(readdirSync(join(path, 'job.state'))).toHaveLength(3);
 });
 
@@ -73,7 +91,13 @@ test('a folder catches up with runs in the heap and in other folders', async () 
   const [checkpoint, here, there] = [memoryCheckpoint(), newFolder(), newFolder()];
   const outcomes = [];
   for (const path of [here, undefined, there, here, there]) outcomes.push(await addOne(checkpoint, path));
-  expect(outcomes).toEqual([[1, 'kept'], [2, 'kept'], [3, 'built'], [4, 'kept'], [5, 'kept']]);
+  expect(outcomes).toEqual([
+    [1, 'kept'],
+    [2, 'kept'],
+    [3, 'built'],
+    [4, 'kept'],
+    [5, 'kept'],
+  ]);
 });
 
 test('a folder is not believed if its checkpoint is new, has gone back, or has gone another way since', async () => {
@@ -88,9 +112,11 @@ test('a folder is not believed if its checkpoint is new, has gone back, or has g
   goBack();
   for (let n = 0; n < 2; n++) await addOne(checkpoint, undefined);
   expect(await addOne(checkpoint, path)).toEqual([4, 'built']);
-  expect([await addOne(memoryCheckpoint(), path), await addOne(undefined, path), await addOne(undefined, path)]).toEqual(
-    Array(3).fill([1, 'kept']),
-  );
+  expect([
+    await addOne(memoryCheckpoint(), path),
+    await addOne(undefined, path),
+    await addOne(undefined, path),
+  ]).toEqual(Array(3).fill([1, 'kept']));
 });
 
 test('state and checkpoint may share a folder, and other files there stay', async () => {
@@ -121,7 +147,12 @@ test('a window that is read after its records have gone says so', async () => {
   const [input, batches] = [new Subject(), []];
   at(500, () => input.next('a'));
   at(5500, () => input.complete());
-  await run(job.stream(input).pipe(slidingWindow({ length: '2s' }), foreachBatch((batch) => batches.push(batch))));
+  await run(
+    job.stream(input).pipe(
+      slidingWindow({ length: '2s' }),
+      foreachBatch((batch) => batches.push(batch)),
+    ),
+  );
   expect(() => batches[1].collect()).toThrow(/collect\(\) it in its own tick/);
 });
 

@@ -69,7 +69,8 @@ test.each(['keys', 'timers', 'timeline', 'panes'])('a map with %s does what an a
     await start('disk');
     for (const [n, { does, group, time, limit, size, from, to, next, ...rest }] of script.entries()) {
       const key = layout === 'panes' ? [group, rest.key] : rest.key;
-      const known = ['set', 'change', 'delete'].includes(does) && model.find((each) => Object.is(keyId(each.key), keyId(key)));
+      const known =
+        ['set', 'change', 'delete'].includes(does) && model.find((each) => Object.is(keyId(each.key), keyId(key)));
       if (does === 'set' && !(known && grouped)) {
         const value = () => ({ key: group, count: n, pad: ' '.repeat(size) });
         map.set(key, value(), time);
@@ -113,6 +114,10 @@ test.each(['keys', 'timers', 'timeline', 'panes'])('a map with %s does what an a
   }
 
   const numRuns = Number(process.env.RUNS ?? 40);
-  await fc.assert(fc.asyncProperty(steps, fc.constantFrom(0, 100_000, 2 ** 24), check), { seed: 15, numRuns, endOnFailure: true });
+  await fc.assert(fc.asyncProperty(steps, fc.constantFrom(0, 100_000, 2 ** 24), check), {
+    seed: 15,
+    numRuns,
+    endOnFailure: true,
+  });
   expect(Math.min(seen.sweeps, seen.restartsInSweeps)).toBeGreaterThan(0);
 });
