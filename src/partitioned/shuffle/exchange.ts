@@ -183,5 +183,6 @@ export class Exchange implements TaskScope, ShuffleTask {
       }),
     );
     for (const writer of writers) writer.packed = undefined;
+    for (const { throttle } of [this, ...this.sources]) throttle.settle();
   }
 }

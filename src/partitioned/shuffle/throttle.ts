@@ -63,6 +63,11 @@ export class Throttle {
     if (ends.size > 0) this.flights.push({ sentAt: this.now(), records: this.taken, ends });
   }
 
+  /** Call it when a batch has sent all that it has. With nothing on its way, no later stage has a reason to slow it. */
+  settle(): void {
+    if (!this.waiting) this.limit = Math.max(this.limit, this.taken * this.growth);
+  }
+
   /** @param committed How far each partition has been read, by name. */
   acknowledge(committed: ReadonlyMap<string, number>): void {
     this.flights = this.flights.filter((flight) => {

@@ -2,6 +2,7 @@ import kafkajs from 'kafkajs';
 import { identity } from 'rxjs';
 import {
   countByValueAndWindow,
+  flatMapRecords,
   foreachBatch,
   join,
   mapRecords,
@@ -25,6 +26,18 @@ const toPairs = () => mapRecords((value) => [value, 1]);
 export function shuffles(broker: () => string) {
   const scene = (title: string, partitions: number, play: (scene: Scene) => Promise<unknown>) =>
     test.concurrent(title, () => Scene.play(broker(), partitions, play));
+
+  for (const [what, input, pairsOf, source, first] of [
+    ['the last shuffle', 1, () => numbers(10_000), 1, 1000],
+    ['an input that sends nothing', 100, () => [], 0, 11],
+  ] as const) {
+    scene(`${what} gets beyond its first rate`, 1, async (s) => {
+      await s.send(0, numbers(input));
+      const pipeline = (values) => values.pipe(flatMapRecords(pairsOf), toPairs(), shuffleByKey({ name: 'by' }));
+      await s.runToEnd(pipeline, { batchInterval: 1000, kafka: { adaptiveRate: true, initialRate: 10 } });
+      expect(Math.max(...s.progress.map(({ sources }) => sources[source].records))).toBeGreaterThan(first);
+    });
+  }
 
   scene('any value that a checkpoint can save reaches the task that partitionForKey names', 3, async (s) => {
     const keys = ['text', 'né 🙂', 7, -0.5, 2n ** 70n, true, null, [1, 'a'], { b: 1, a: [2] }, new Date(5)];
