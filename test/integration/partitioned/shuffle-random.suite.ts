@@ -35,7 +35,7 @@ export function randomPipelines(broker: () => string) {
     };
   }
 
-  const seeds = Array.from({ length: RUNS }, (_, n) => ({ seed: FIRST + n, members: 1 + ((FIRST + n) % 4) }));
+  const seeds = Array.from({ length: RUNS }, (_, n) => ({ seed: FIRST + n, members: [1, 2, 4, 3][(FIRST + n) % 4] }));
 
   test.each(seeds)('seed $seed gives the results of one plain job, with $members that crash', async (run) => {
     const { seed, members } = run;
@@ -65,7 +65,7 @@ export function randomPipelines(broker: () => string) {
   });
 
   const inProcesses = seeds.map(({ seed, members }) => ({ seed: seed + 3, processes: members }));
-  test.each(process.env.SHUFFLE_RUNS ? inProcesses : [{ seed: 4, processes: 2 }])(
+  test.each(process.env.SHUFFLE_RUNS ? inProcesses : [{ seed: 4, processes: 3 }])(
     'seed $seed gives the results of one plain job, with processes: $processes',
     async ({ seed, processes }) => {
       const { shapes, expected, kafka } = await prepare(seed);
