@@ -73,7 +73,7 @@ test.each([1, 2, 3, 4, 5, 6, 7, 8])(
     const taken = [];
     while (firstUntaken(cursor) < log.length) {
       if (random.below(5) === 0) [mailbox, added] = [new Mailbox(cursor), firstUntaken(cursor)];
-      for (const message of log.slice(added, added + random.below(20))) (mailbox.add(message), added++);
+      for (let more = random.below(20); more > 0 && added < log.length; more--) mailbox.add(log[added++]);
       const tray = { name: 'by', mailbox, budget: random.below(12), held: false, lastFrom: () => undefined, taken: [] };
       pick([tray]);
       const [before, offsetsOf] = [cursor, (pieces) => pieces.flatMap(({ bytes }) => [...bytes]).sort()];
