@@ -21,7 +21,7 @@ export default {
       displayName: 'disk',
       testMatch: [
         '<rootDir>/test/unit/{aggregates,event-time,pipelines,process}/*.test.ts',
-        '<rootDir>/test/unit/{operators/models,operators/expiry,checkpoint/recovery,checkpoint/format,checkpoint/storage,checkpoint/migrate}.test.ts',
+        '<rootDir>/test/unit/{operators/models,operators/expiry,checkpoint/recovery,checkpoint/format,checkpoint/storage,checkpoint/migrate,connectors/poll-source}.test.ts',
       ],
       setupFilesAfterEnv: ['<rootDir>/test/support/on-disk.ts'],
     },
