@@ -1,5 +1,6 @@
 import type { Logger } from '../common/logger.js';
 import type { Coroutine, Eventually } from '../runtime/eventually.js';
+import type { StateMap } from '../state/state-map.js';
 import type { StateSpace } from '../state/state-space.js';
 import type { LogExtent, Stamp } from './log-extent.js';
 import type { LogWriter } from './log-format.js';
@@ -12,6 +13,18 @@ export interface StateBackend {
   readonly description: string;
   /** @internal It touches nothing before `load`. */
   homeOf(job: string, logger: Logger): StateHome;
+  /** @internal It touches nothing before `start`. */
+  scratchOf(job: string, source: string, logger: Logger): Scratch;
+}
+
+/** Maps outside the heap for one source. No checkpoint has them, and each run begins with none. */
+export interface Scratch {
+  start(owner: Pick<Owner, 'name' | 'operator'>): Promise<void>;
+  /** The map of this name, with nothing in it. */
+  emptied<K, V>(name: string): StateMap<K, V>;
+  /** What has been read or changed stays in the heap until this is called. */
+  flush(): void;
+  close(): Promise<void>;
 }
 
 /** A checkpoint's log of state. */

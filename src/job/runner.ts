@@ -232,6 +232,7 @@ export class Runner {
       logger,
       signal: this.lifetime.signal,
       state: feed.owner.state,
+      scratch: () => this.job.state?.scratchOf(jobName, feed.owner.name, logger),
       willReplay: !this.ticking && !!this.checkpoint?.unfinished?.slices.some((s) => s.source === feed.owner.name),
       end: () => {
         feed.ended = true;

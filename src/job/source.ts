@@ -2,6 +2,7 @@ import type { SchedulerLike } from 'rxjs';
 import type { InputStatus } from '../batch/meta.js';
 import type { Plan } from '../batch/plan.js';
 import type { OffsetRange } from '../batch/types.js';
+import type { Scratch } from '../checkpoint/state-home.js';
 import type { BatchRef } from '../common/errors.js';
 import type { Logger } from '../common/logger.js';
 import type { Eventually } from '../runtime/eventually.js';
@@ -63,6 +64,8 @@ export interface SourceContext {
   readonly signal: AbortSignal;
   /** Saved at each commit if `state.saved`. Change it only in `open`, `take` and `replay`. */
   readonly state: StateSpace;
+  /** Makes room on disk for what is not saved, if the job keeps its state there. The source starts and closes it. */
+  scratch(): Scratch | undefined;
   /** `replay` is the next call after `open`, so reading ahead from the saved position would be in vain. */
   readonly willReplay: boolean;
   /** The next `take` will be the last. When that holds for all sources, the job takes without waiting for the clock. */

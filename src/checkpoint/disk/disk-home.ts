@@ -28,7 +28,7 @@ const roomFor = (bytes: number) => ({ bytes, pages: bytes / BYTES_PER_PAGE });
 
 /** One job's state in a folder, which is a function of the checkpoint's log: it takes in what has been committed. */
 export class DiskHome implements StateHome {
-  private folder: Folder | undefined;
+  protected folder: Folder | undefined;
   private closing: Promise<void> | undefined;
   private tables!: Tables;
   private settled = 0;

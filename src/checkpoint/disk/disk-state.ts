@@ -1,9 +1,14 @@
+import { createHash } from 'node:crypto';
 import { join, resolve } from 'node:path';
 import { Check } from '../../common/check.js';
 import { heapUse } from '../../common/heap.js';
 import { folderOf } from '../directory.js';
 import type { StateBackend } from '../state-home.js';
 import { DiskHome, type CacheShare } from './disk-home.js';
+import { DiskScratch } from './disk-scratch.js';
+
+/** A source's name may be longer than a folder's can. */
+const digest = (name: string) => createHash('sha256').update(name).digest('hex').slice(0, 16);
 
 /** Options of {@link diskState}. */
 export interface DiskStateOptions {
@@ -30,8 +35,10 @@ export function diskState(path: string, options?: DiskStateOptions): StateBacken
     check.refuse(`cacheBytes is over half of the heap. Pass at most ${2 * quarter}, or raise --max-old-space-size.`);
   const cache: CacheShare = { bytes, homes: new Set() };
   // The suffix keeps the folder apart from a checkpoint's, which may be in the same place.
+  const pathOf = (job: string) => join(root, `${folderOf(job)}.state`);
   return {
     description: root,
-    homeOf: (job, logger) => new DiskHome(join(root, `${folderOf(job)}.state`), cache, logger),
+    homeOf: (job, logger) => new DiskHome(pathOf(job), cache, logger),
+    scratchOf: (job, source, logger) => new DiskScratch(join(pathOf(job), `scratch-${digest(source)}`), cache, logger),
   };
 }

@@ -169,6 +169,11 @@ export class Folder {
     this.close().catch(() => {});
   }
 
+  /** After `discard`. */
+  deleteFiles(): void {
+    for (const file of [this.file, `${this.file}-lock`]) rmSync(file, { force: true });
+  }
+
   async close(): Promise<void> {
     if (this.closed) return;
     this.closed = true;

@@ -2,6 +2,7 @@ import { keyId } from '../../batch/keys.js';
 import type { Notices } from '../../clients/kafka/notices.js';
 import { describe } from '../../common/describe.js';
 import type { Message } from './message-decoder.js';
+import type { Notes, TableRows } from './table-rows.js';
 
 type Stamp = readonly [partition: number, timestamp: number];
 
@@ -11,12 +12,19 @@ type Stamp = readonly [partition: number, timestamp: number];
  * it in its partition, whatever its own timestamp says.
  */
 export class Newest {
-  private readonly stamps = new Map<unknown, Stamp>();
+  private readonly stamps: Notes<Stamp>;
   /** The tombstones since the table last caught up, and those from the time before. */
-  private deleted = new Map<unknown, Stamp>();
-  private deletedBefore = new Map<unknown, Stamp>();
+  private deleted: Notes<Stamp>;
+  private deletedBefore: Notes<Stamp>;
 
-  constructor(private readonly notices: Pick<Notices, 'warn'>) {}
+  constructor(
+    private readonly notices: Pick<Notices, 'warn'>,
+    rows: Pick<TableRows, 'notes'>,
+  ) {
+    [this.stamps, this.deleted, this.deletedBefore] = ['stamps', 'deleted 1', 'deleted 2'].map((name) =>
+      rows.notes<Stamp>(name),
+    );
+  }
 
   /** Whether the message is newer than any seen with its key. */
   admits({ key, value, topic, partition, timestamp: own }: Message): boolean {
@@ -41,6 +49,7 @@ export class Newest {
 
   /** Every partition has been fetched to its end, so nothing older than the old tombstones is still to come. */
   caughtUp(): void {
-    [this.deletedBefore, this.deleted] = [this.deleted, new Map()];
+    this.deletedBefore.clear();
+    [this.deletedBefore, this.deleted] = [this.deleted, this.deletedBefore];
   }
 }

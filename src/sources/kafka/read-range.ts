@@ -18,11 +18,12 @@ export async function* readUntil(
   until: number,
   signal: AbortSignal,
   maxDecoded = Infinity,
+  maxRecords = Infinity,
 ): AsyncIterable<RecordSpan[]> {
   for (let stalls = 0; reader.position < Math.min(until, reader.stopAt);) {
     await fetcher.fill([reader], () => 1, 1000);
     signal.throwIfAborted();
-    const slices = reader.take(Infinity, { before: until, maxDecoded });
+    const slices = reader.take(maxRecords, { before: until, maxDecoded });
     if (slices.length > 0) {
       yield slices;
     } else if (reader.trouble !== undefined || (!reader.behind && reader.position < Math.min(until, reader.stopAt))) {

@@ -1,5 +1,4 @@
-import { Table } from '../../batch/table.js';
-import type { Pair } from '../../batch/types.js';
+import type { Scratch } from '../../checkpoint/state-home.js';
 import type { Loss, PartitionReader } from '../../clients/kafka/partition-reader.js';
 import { countOf, type RecordSpan } from '../../clients/kafka/record-span.js';
 import { nameOf, partitionsOf, type TopicPartition } from '../../clients/kafka/topic-partition.js';
@@ -10,8 +9,7 @@ import { Newest } from './newest.js';
 import type { ReadSettings } from './options.js';
 import { readUntil, reportLoss } from './read-range.js';
 import { Subscription } from './subscription.js';
-
-type Row = Pair<unknown, unknown>;
+import { DiskRows, HeapRows, ROWS_AT_ONCE, type Row, type TableRows } from './table-rows.js';
 
 /** A topic as a table. Nothing of it is saved: each start reads the topic again. */
 export class TableSource implements Source<Row, undefined> {
@@ -24,7 +22,8 @@ export class TableSource implements Source<Row, undefined> {
   private readers: PartitionReader[] = [];
   /** The rows may hold what the topic no longer does, or are yet to be read. */
   private stale = true;
-  private rows: Table<unknown, unknown>;
+  private rows!: TableRows;
+  private scratch: Scratch | undefined;
   private context!: SourceContext;
   private subscription!: Subscription;
   private deadLetters!: DeadLetters;
@@ -35,7 +34,6 @@ export class TableSource implements Source<Row, undefined> {
   ) {
     ({ operator: this.operator, name: this.name } = settings);
     this.defaultName = `kafka-table:${topic}`;
-    this.rows = Table.of([], { label: this.operator });
   }
 
   async open(context: SourceContext): Promise<void> {
@@ -52,6 +50,10 @@ export class TableSource implements Source<Row, undefined> {
     this.decoder = new MessageDecoder({ ...settings, headers: 'raw', needsKey: true }, cluster.notices, context.signal);
     this.deadLetters = new DeadLetters(settings.deadLetter, settings.connection, cluster.owner, context);
     context.waitingOn(() => this.deadLetters.cluster.notices.waitingOn ?? this.subscription.waitingOn);
+    const scratch = (this.scratch = context.scratch());
+    await scratch?.start({ name: context.name, operator: this.operator });
+    this.rows = scratch ? new DiskRows(this.operator, scratch) : new HeapRows(this.operator);
+    context.signal.throwIfAborted();
     await this.deadLetters.open();
     await this.subscription.start();
     await this.load();
@@ -62,7 +64,10 @@ export class TableSource implements Source<Row, undefined> {
     if (this.readers.every(({ behind, trouble }) => !behind && trouble === undefined)) this.newest.caughtUp();
     for (const reader of this.readers) {
       // What arrives meanwhile is left for the next batch.
-      for (let left = reader.records, spans; !this.stale && (spans = reader.take(left, subscription)).length > 0;) {
+      for (
+        let left = reader.records, spans;
+        !this.stale && (spans = reader.take(Math.min(left, ROWS_AT_ONCE), subscription)).length > 0;
+      ) {
         left -= countOf(spans);
         await this.apply(spans);
       }
@@ -80,7 +85,7 @@ export class TableSource implements Source<Row, undefined> {
 
   async close(): Promise<void> {
     this.deadLetters?.close();
-    await this.subscription?.close();
+    await Promise.all([this.subscription?.close(), this.scratch?.close()]);
   }
 
   /** Reads the whole topic, if the rows are stale. */
@@ -90,12 +95,19 @@ export class TableSource implements Source<Row, undefined> {
       await this.remove(this.readers);
       this.stale = false;
       this.readers = partitionsOf(await cluster.requireTopics([this.topic])).map((one) => this.read(one));
-      this.rows = Table.of([], { label: this.operator });
-      this.newest = new Newest(cluster.notices);
+      this.rows.clear();
+      this.newest = new Newest(cluster.notices, this.rows);
       const { readers } = this;
       const ends = await offsets.findAll(readers, 'latest', this.settings.isolation);
       for (const reader of readers) {
-        const reading = readUntil(fetcher, reader, ends.get(nameOf(reader))!, this.context.signal, maxDecoded);
+        const reading = readUntil(
+          fetcher,
+          reader,
+          ends.get(nameOf(reader))!,
+          this.context.signal,
+          maxDecoded,
+          ROWS_AT_ONCE,
+        );
         for await (const spans of reading) await this.apply(spans);
       }
     }
@@ -128,6 +140,6 @@ export class TableSource implements Source<Row, undefined> {
     const { messages, dead } = await this.decoder.all(spans);
     await this.deadLetters.deliver(dead);
     const winners = this.readers.length > 1 ? messages.filter((message) => this.newest.admits(message)) : messages;
-    this.rows = this.rows.patch(winners.map(({ key, value }) => [key, value ?? undefined]));
+    this.rows.patch(winners.map(({ key, value }) => [key, value ?? undefined]));
   }
 }
