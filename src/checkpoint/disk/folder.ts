@@ -23,6 +23,11 @@ const OURS = /^(state-[0-9a-f]{16}\.mdb)(-lock|-seal)?$/;
 const TOKEN = Uint8Array.of(0, 0);
 const CHECKSUM = 4;
 const SPARE_ROOM = 16 * 2 ** 20;
+/**
+ * With a writable map, LMDB aborts the process when a transaction frees a page of its own making while no earlier one
+ * has left a page to reuse. From the fourth on there is always one, unless another process holds an old snapshot.
+ */
+const FIRST_WRITES = 3;
 const NO_OVERWRITE = { noOverwrite: true };
 const ENCODING = { encoding: 'binary', keyEncoding: 'binary', noSubdir: true } as const;
 
@@ -58,7 +63,7 @@ export class Folder {
       const mapSize = Math.max(seal.size, 2 ** 20);
       const options = { ...ENCODING, mapSize, useWritemap: true, noSync: true, overlappingSync: false };
       const { db, token } = (folder = new Folder(path, file, lmdb.open({ path: file, ...options }), seal));
-      db.transactionSync(() => void db.putSync(TOKEN, token));
+      for (let n = 0; n < FIRST_WRITES; n++) db.transactionSync(() => void db.putSync(TOKEN, token));
       seal.afterWrite();
       return folder;
     } catch (error) {

@@ -14,6 +14,7 @@ import {
 } from 'node:fs';
 import { hostname, uptime } from 'node:os';
 import { promisify } from 'node:util';
+import { isAlive, thisProcess, type ProcessId } from '../process-id.js';
 
 interface Sealed {
   readonly size: number;
@@ -21,13 +22,15 @@ interface Sealed {
   readonly modified: number | undefined;
   /** Unless the file has been synced, it is whole only as this file in this boot of this machine. */
   readonly only: string | undefined;
+  /** Who has the file open. If it is frozen, it keeps LMDB's lock or a snapshot, and so the file is never shared. */
+  readonly holder: ProcessId | undefined;
   /** How many runs in a row have been killed before they got anywhere, perhaps by the file. */
   readonly crashes: number;
 }
 
 const MAX_CRASHES = 3;
 const BROKEN = 1000;
-const LENGTH = 256;
+const LENGTH = 512;
 
 function thisBoot(): string {
   try {
@@ -41,6 +44,7 @@ export class Seal {
   private readonly data: number;
   private readonly seal: number;
   private readonly only: string;
+  private readonly holder = thisProcess();
   private crashes: number;
 
   /** The seal of a data file, if the file is safe to open. */
@@ -50,7 +54,8 @@ export class Seal {
       const { size, mtimeMs, ino } = statSync(file);
       const untouched = sealed.modified === undefined || mtimeMs === sealed.modified * 1000;
       const whole = sealed.only === undefined || sealed.only === `${thisBoot()} ${ino}`;
-      return untouched && size >= sealed.size && whole && sealed.crashes < MAX_CRASHES ? sealed : undefined;
+      const free = sealed.holder?.pid === process.pid || !isAlive(sealed.holder);
+      return free && untouched && size >= sealed.size && whole && sealed.crashes < MAX_CRASHES ? sealed : undefined;
     } catch {
       return undefined;
     }
@@ -80,13 +85,19 @@ export class Seal {
   }
 
   beforeWrite(): void {
-    this.write({ size: this.size, modified: undefined, only: this.only, crashes: this.crashes });
+    this.write({ size: this.size, modified: undefined, only: this.only, holder: this.holder, crashes: this.crashes });
   }
 
   afterWrite(synced = false): void {
     const modified = 2 * Math.floor(Date.now() / 2000) - 4;
     futimesSync(this.data, modified, modified);
-    this.write({ size: this.size, modified, only: synced ? undefined : this.only, crashes: synced ? 0 : this.crashes });
+    this.write({
+      size: this.size,
+      modified,
+      only: synced ? undefined : this.only,
+      holder: synced ? undefined : this.holder,
+      crashes: synced ? 0 : this.crashes,
+    });
   }
 
   /** The file is not to be opened again. */

@@ -4,6 +4,8 @@ import { join } from 'node:path';
 import { Subject } from 'rxjs';
 import { createJob, foreachBatch, mapWithState, memoryCheckpoint, slidingWindow } from 'rxjs-microbatch';
 import { directoryCheckpoint, diskState } from 'rxjs-microbatch/node';
+import { Folder, loadLmdb } from '../../../src/checkpoint/disk/folder.js';
+import { thisProcess } from '../../../src/checkpoint/process-id.js';
 import { stateFolders } from '../../support/state-folders.js';
 import { virtualJob } from '../../support/virtual.js';
 
@@ -62,6 +64,11 @@ test.each([
   ['cut short', (file) => truncateSync(file, 5000), 'built'],
   ['overwritten', (file) => overwrite(file, 0, Buffer.alloc(100_000, 0xab)), 'built'],
   ['unsynced at a power cut', (file) => reseal(file, { only: 'another boot' }), 'built'],
+  [
+    'open in a process that lives',
+    (file) => reseal(file, { holder: { ...thisProcess(), pid: process.ppid } }),
+    'built',
+  ],
   ['open in three runs that were killed at once', (file) => reseal(file, { crashes: 3 }), 'built'],
 ])('a folder that was %s gives the right totals', async (_, harm, outcome) => {
   const [checkpoint, path] = [memoryCheckpoint(), newFolder()];
@@ -72,6 +79,18 @@ test.each([
     [3, 'kept'],
   ]);
   expect(readdirSync(join(path, 'job.state'))).toHaveLength(3);
+});
+
+test('the first write to a new folder may delete what it has put, as a rebuild does', async () => {
+  await loadLmdb();
+  const folder = Folder.open(newFolder(), false);
+  const rows = keys.map(([key]) => Buffer.from(key));
+  folder.transact(() => {
+    for (const key of rows) folder.put(key, new Uint8Array(100), 0, 100);
+    for (const key of rows.slice(1)) folder.remove(key);
+  });
+  expect(rows.filter((key) => folder.get(key))).toEqual([rows[0]]);
+  await folder.close();
 });
 
 test('a value that has rotted fails the job, and the next start rebuilds it', async () => {
