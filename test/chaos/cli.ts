@@ -1,7 +1,8 @@
-// npm run chaos [-- --seed N] [--only NAME] [--kinds PATTERN] [--kafka-version V] [--trace]
+// npm run chaos [-- --seed N] [--only NAME] [--kinds PATTERN] [--state heap|disk|mixed] [--kafka-version V] [--trace]
 import { randomInt } from 'node:crypto';
 import { parseArgs } from 'node:util';
 import { ensureTools } from '../services/tools.js';
+import { TURNS, type Backend } from './backends.js';
 import { runOnCluster } from './cluster.js';
 import { controlScenario } from './control.js';
 import { Refusal } from './fleet.js';
@@ -29,7 +30,7 @@ const LAYOUTS = [
 
 function refuse(problem: string): never {
   console.error(
-    `${problem}\nUsage: npm run chaos -- [--seed N] [--only NAME] [--kinds PATTERN] [--kafka-version V] [--trace]`,
+    `${problem}\nUsage: npm run chaos -- [--seed N] [--only NAME] [--kinds PATTERN] [--state heap|disk|mixed] [--kafka-version V] [--trace]`,
   );
   process.exit(2);
 }
@@ -37,14 +38,16 @@ function refuse(problem: string): never {
 function readArguments() {
   const text = { type: 'string' } as const;
   const { values } = parseArgs({
-    options: { seed: text, only: text, kinds: text, 'kafka-version': text, trace: { type: 'boolean' } },
+    options: { seed: text, only: text, kinds: text, state: text, 'kafka-version': text, trace: { type: 'boolean' } },
   });
   if (!/^\d{1,9}$/.test((values.seed ??= String(randomInt(1e9))))) refuse('--seed takes up to nine digits.');
   const seed = Number(values.seed);
+  const state = (values.state ?? 'heap') as Backend;
+  if (!Object.hasOwn(TURNS, state)) refuse('--state takes heap, disk or mixed.');
   const wanted = new RegExp(values.kinds ?? '');
   const all: Scenario[] = LAYOUTS.map((layout, n) => {
     const kinds = kindsFor(layout).filter((kind) => wanted.test(kind) && (layout.losing?.test(kind) ?? true));
-    return { ...layout, kinds, seed: seed + n, batchSize: 800 };
+    return { ...layout, kinds, state, seed: seed + n, batchSize: 800 };
   });
   all.push(controlScenario(seed));
   const scenarios = all.filter(({ name }) => name === (values.only ?? name));
@@ -67,10 +70,12 @@ function printRecoveries(faults: Outcome['faults']) {
 }
 
 /** Prints an outcome, and says whether it is the right one. */
-function judge({ unchecked }: Scenario, { faults, records, replays, errors, totals, sinks, duration }: Outcome) {
+function judge({ unchecked, state = 'heap' }: Scenario, outcome: Outcome) {
+  const { faults, records, replays, errors, backends, totals, sinks, duration } = outcome;
   printRecoveries(faults);
   console.log(`${faults.length} faults, ${records} records, ${replays} replays, ${Math.round(duration / 1000)} s`);
   console.log(`Errors that the faults explain: ${JSON.stringify(errors)}`);
+  if (state !== 'heap') console.log(`Starts by where the state was, and folders rebuilt: ${JSON.stringify(backends)}`);
   for (const [sink, { tooHigh, tooLow, examples }] of Object.entries(sinks)) {
     const example = examples.length > 0 ? `, such as ${JSON.stringify(examples[0])}` : '';
     console.log(`${sink}: of ${totals} totals, ${tooHigh} too high and ${tooLow} too low${example}`);

@@ -1,4 +1,5 @@
 import { until } from '../support/until.js';
+import type { Backends } from './backends.js';
 import { INTERVAL, PARTITIONS, type Aim, type Report, type WorkerSettings } from './protocol.js';
 import { WorkerProcess } from './worker-process.js';
 import type { Workspace } from './workspace.js';
@@ -38,16 +39,17 @@ export class Fleet {
     private readonly workspace: Workspace,
     private readonly settings: WorkerSettings,
     private readonly note: (line: string) => void,
+    private readonly backends: Backends,
   ) {}
 
   start() {
-    const settings = { ...this.settings, aim: this.nextAim };
+    const settings = { ...this.settings, aim: this.nextAim, stateFolder: this.backends.next(this.#alive.size > 0) };
     this.nextAim = undefined;
     const worker: WorkerProcess = new WorkerProcess(this.workspace.program, settings, {
       reported: (report) => this.#reported(worker, report),
       exited: () => this.#exited(worker),
     });
-    this.note(`${worker.pid} started`);
+    this.note(`${worker.pid} started, with its state in ${settings.stateFolder ?? 'the heap'}`);
     this.members.add(worker);
     this.#alive.add(worker);
     this.#guard();
@@ -102,6 +104,7 @@ export class Fleet {
 
   #reported(worker: WorkerProcess, report: Report) {
     this.note(`${worker.pid} ${JSON.stringify(report)}`);
+    if (report.type === 'log') this.backends.logged(report.message);
     if (report.type === 'began' && report.replayed && report.records > 0) this.replays++;
     if (report.type === 'committed' && worker.busy.has(report.task)) {
       const took = Date.now() - worker.busy.get(report.task);

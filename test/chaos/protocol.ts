@@ -47,6 +47,8 @@ export interface WorkerSettings {
   /** Switches the sinks' batch check off. */
   unchecked?: boolean;
   folder: string;
+  /** The path for `diskState`. Default: state is in the heap. */
+  stateFolder?: string;
   addresses: Record<'kafka' | 'mysql' | 'postgres', string> & Record<'redis' | 'checkpoint', string | object>;
   aim?: Aim;
 }

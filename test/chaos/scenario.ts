@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { Backends, type Backend } from './backends.js';
 import { COMBINED_FAULTS } from './combined-faults.js';
 import { FAILOVER_FAULTS } from './failover-faults.js';
 import type { Layout, Scene } from './fault.js';
@@ -19,6 +20,8 @@ const LINES_OF_HISTORY = 60;
 
 export interface Scenario extends Layout, Pick<WorkerSettings, 'name' | 'batchSize' | 'unchecked'> {
   seed: number;
+  /** Default: the heap. */
+  state?: Backend;
   /** Each of these lands at least once. Default: all that suit the layout. */
   kinds?: string[];
   /** Faults go on until this many have landed, and the job has committed this many records. */
@@ -93,10 +96,12 @@ export async function runScenario(rig: Rig, scenario: Scenario) {
   };
   const folder = join(rig.workspace.folder, name);
   const addresses = rig.addressesFor(store);
+  const backends = new Backends(scenario.state ?? 'heap', folder);
   const fleet = new Fleet(
     rig.workspace,
     { name, topology, shuffled, store, failovers, batchSize, unchecked, folder, addresses },
     note,
+    backends,
   );
   const feeder = new Feeder(rig.servers.kafka, fleet, { topic: `${name}-in`, seed, batchSize });
 
@@ -119,6 +124,7 @@ export async function runScenario(rig: Rig, scenario: Scenario) {
       records: sum(feeder.counts),
       replays: fleet.replays,
       errors: fleet.errors,
+      backends: backends.counts,
       totals: expected.size,
       sinks: Object.fromEntries(SINKS.map((sink) => [sink, compare(expected, found[sink])])),
       duration: Date.now() - began,

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { createJob } from 'rxjs-microbatch';
 import { kafkaStream, runPartitioned } from 'rxjs-microbatch/kafka';
 import { mysqlCheckpoint } from 'rxjs-microbatch/mysql';
-import { directoryCheckpoint } from 'rxjs-microbatch/node';
+import { directoryCheckpoint, diskState } from 'rxjs-microbatch/node';
 import { postgresCheckpoint } from 'rxjs-microbatch/postgres';
 import { redisCheckpoint } from 'rxjs-microbatch/redis';
 import { Checkpoint } from '../../src/checkpoint/checkpoint.js';
@@ -33,6 +33,8 @@ const options = {
   batchInterval: INTERVAL,
   logger: { info: log, warn: log },
   checkpoint: probe.watch(stores[settings.store]()),
+  // The cache holds a few dozen keys.
+  state: settings.stateFolder && diskState(settings.stateFolder, { cacheBytes: 8000 }),
 };
 const kafka = {
   brokers: addresses.kafka,

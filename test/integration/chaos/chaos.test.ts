@@ -47,11 +47,17 @@ describeWithTools([...SERVERS.flatMap((server) => toolsFor(server, { own: true }
   ];
 
   test.each(scenarios)(
-    'every total of a $name job is right in every sink',
+    'every total of a $name job is right in every sink, as its state moves between the heap and disk',
     async (scenario) => {
-      const { faults, replays, totals, sinks } = await runScenario(rig, { ...scenario, seed: SEED, batchSize: 200 });
+      const { faults, replays, totals, sinks, backends } = await runScenario(rig, {
+        ...scenario,
+        state: 'mixed',
+        seed: SEED,
+        batchSize: 200,
+      });
       expect(sinks).toEqual(inEverySink({ tooHigh: 0, tooLow: 0, examples: [] }));
       expect(faults.map(({ kind }) => kind).sort()).toEqual(scenario.kinds.toSorted());
+      expect(Object.keys(backends).filter((way) => backends[way] === 0)).toEqual([]);
       expect(replays).toBeGreaterThan(1);
       expect(totals).toBeGreaterThanOrEqual(1000);
     },
