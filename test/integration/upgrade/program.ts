@@ -11,11 +11,21 @@ import { redisCheckpoint, redisSink } from 'rxjs-microbatch/redis';
 
 export const FIXTURES = 'test/fixtures/release-0.1.0';
 
+export const plainTotals = mapWithState((word, n, total) => (total.set((total.get() ?? 0) + n), [word, total.get()]), {
+  name: 'totals',
+});
+
 /** Counts words in state and in four sinks, and gives the state's counts for the words that it saw. '' is no word. */
-export async function count(services, folder: string, store: 'directory' | 'redis', words: string[], maxRecords = 99) {
+export async function count(
+  services,
+  folder: string,
+  store: 'directory' | 'redis',
+  words: string[],
+  { maxRecords = 99, change = (options) => options, totals = plainTotals } = {},
+) {
   const checkpoint =
     store === 'redis' ? redisCheckpoint(services.redis.address) : directoryCheckpoint(join(folder, 'checkpoint'));
-  const job = createJob({ name: 'upgrade', batchInterval: '5ms', checkpoint });
+  const job = createJob(change({ name: 'upgrade', batchInterval: '5ms', checkpoint }));
   const upsert = {
     table: 'words',
     row: (word) => ({ word, num: 1 }),
@@ -35,7 +45,7 @@ export async function count(services, folder: string, store: 'directory' | 'redi
       }),
       mysqlSink({ name: 'mysql', connection: services.mysql.address, ...upsert }),
       mapRecords((word) => [word, 1]),
-      mapWithState((word, n, total) => (total.set((total.get() ?? 0) + n), [word, total.get()]), { name: 'totals' }),
+      totals,
       foreachRecord(([word, total]) => void (seen[word] = total)),
     ),
   );

@@ -17,7 +17,7 @@ for (const store of ['directory', 'redis'] as const) {
     mkdirSync(folder, { recursive: true });
     await databases.load();
     // The partitions end up with different last batches, and empty ticks follow.
-    await count(services, folder, store, ['a', 'b', 'c', 'a', '', '', '', '', '', '', '', ''], 3);
+    await count(services, folder, store, ['a', 'b', 'c', 'a', '', '', '', '', '', '', '', ''], { maxRecords: 3 });
     if (end === 'crashed') {
       // PostgreSQL and the folder get this batch, Redis a partition and a half of it, and MySQL none.
       await databases.redis.hset('words', 'bad', 'text');
