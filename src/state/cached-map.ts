@@ -27,7 +27,8 @@ type Cache<K, V> = Map<unknown, Entry<K, V> | typeof ABSENT>;
 const ENTRY_BYTES = 140;
 const HEAP_FACTOR = 3;
 const MIN_QUOTA = 100_000;
-const LOOK_EVERY = 16_384;
+/** The heap is looked at whenever about this much more of it has been taken. */
+const LOOK_EVERY = 2 ** 21;
 
 /**
  * A map on disk, behind a cache. The disk changes only at a commit. All that a batch reads or changes stays in the
@@ -58,8 +59,7 @@ export class CachedMap<K = unknown, V = unknown> extends StateMap<K, V> {
 
   /** About how many bytes of the heap each generation takes. */
   get weight(): { young: number; old: number } {
-    const each = ENTRY_BYTES + HEAP_FACTOR * this.rows.rowBytes;
-    return { young: this.young.size * each, old: this.old.size * each };
+    return { young: this.young.size * this.entryBytes, old: this.old.size * this.entryBytes };
   }
 
   override get quota(): number {
@@ -163,6 +163,10 @@ export class CachedMap<K = unknown, V = unknown> extends StateMap<K, V> {
     this.index(entry);
   }
 
+  private get entryBytes(): number {
+    return ENTRY_BYTES + HEAP_FACTOR * this.rows.rowBytes;
+  }
+
   private changed(): Entry<K, V>[] {
     return this.changes.filter(({ removed }) => !removed);
   }
@@ -189,9 +193,10 @@ export class CachedMap<K = unknown, V = unknown> extends StateMap<K, V> {
 
   private admit(id: unknown, entry: Entry<K, V> | typeof ABSENT): void {
     this.young.set(id, entry);
-    if (++this.admitted % LOOK_EVERY > 0) return;
+    if ((this.admitted += this.entryBytes) < LOOK_EVERY) return;
+    this.admitted = 0;
     const heap = heapUse();
-    if (heap && heap.used > 0.7 * heap.limit && this.weight.young > 0.4 * heap.limit)
+    if (heap && heap.used > 0.8 * heap.limit && this.weight.young > 0.4 * heap.limit)
       throw tooMuchAtOnce(this.young.size);
   }
 }
