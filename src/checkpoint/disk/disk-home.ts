@@ -150,8 +150,10 @@ export class DiskHome implements StateHome {
     apply(true);
 
     for (const { name, layouts = {} } of log.owners) {
-      for (const [map, layout] of Object.entries(layouts))
-        for (const step of tables.table(name, map).arranging(layout)) yield* wait((step(), this.pause()));
+      for (const [map, layout] of Object.entries(layouts)) {
+        const steps = tables.table(name, map).arranging(layout);
+        while (!steps.next().done) yield this.pause();
+      }
     }
   }
 

@@ -77,11 +77,11 @@ export class Table implements Rows, MapVisitor {
   }
 
   arrange(layout: Layout): void {
-    for (const step of this.arranging(layout)) step();
+    Array.from(this.arranging(layout));
   }
 
-  /** The steps that build the index for a layout, each a transaction. If they are cut short, the table has none. */
-  *arranging(layout: Layout): Iterable<() => void> {
+  /** Builds the index for a layout, and yields between two transactions. If it is cut short, the table has none. */
+  *arranging(layout: Layout): Generator<void, void> {
     const { listed, shared } = this;
     if (listed.layout === layout) return;
     listed.layout = 'keys';
@@ -92,7 +92,10 @@ export class Table implements Rows, MapVisitor {
       for (let n = 0, next; n < INDEXED_AT_ONCE && !(done = !!(next = keys.next()).done); n++)
         this.enter(this.placeAt(next.value, layout)!, layout);
     };
-    while (!done) yield () => shared.transact(step, { bytes: 64 * INDEXED_AT_ONCE, pages: INDEXED_AT_ONCE });
+    while (!done) {
+      shared.transact(step, { bytes: 64 * INDEXED_AT_ONCE, pages: INDEXED_AT_ONCE });
+      if (!done) yield;
+    }
     listed.layout = layout;
   }
 

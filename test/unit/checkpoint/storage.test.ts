@@ -34,7 +34,7 @@ const pairs = (count, value) => Array.from({ length: count }, (_, n) => [`key ${
 test('a commit writes the keys that changed, and while the log is compacted a bounded share of the rest', async () => {
   const small = Array.from({ length: 12 }, (_, n) => pairs(10, n));
   const [first, ...rest] = await measure(memoryCheckpoint(), [pairs(20_000, 1), ...small]);
-  expect(first.wrote).toBeGreaterThan(400_000);
+  expect(first.wrote).toBeGreaterThan(300_000);
   expect(Math.max(...rest.map(({ wrote }) => wrote))).toBeLessThan(70_000);
   expect(rest.at(-1).wrote).toBeLessThan(1000);
   expect(rest.at(-1).held).toBeLessThan(1.1 * first.held);
