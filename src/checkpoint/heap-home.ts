@@ -3,7 +3,7 @@ import type { Entry } from '../state/entry.js';
 import type { HeapMap } from '../state/heap-map.js';
 import { StateSpace } from '../state/state-space.js';
 import { writeEntry } from './log-changes.js';
-import { LogReader, type LogWriter } from './log-format.js';
+import type { LogWriter } from './log-format.js';
 import type { Owner } from './owner.js';
 import type { SavedLog, StateHome } from './state-home.js';
 
@@ -25,7 +25,7 @@ export class HeapHome implements StateHome {
     const { parts, sweep } = log.extent;
     const stateOf = (name: string) => owners.find((owner) => owner.name === name)?.state;
     let from = Math.max(this.loadedTo, parts[0]);
-    const reader = new LogReader({
+    const reader = yield* log.reader(from, {
       select(owner, name) {
         const map = stateOf(owner)?.open(name) as HeapMap | undefined;
         return (

@@ -79,8 +79,9 @@ export function leadsTo({ run, to }: Stamp, { runs = [], parts }: LogExtent): bo
 
 /** Starts a sweep when changes have outgrown the state, or when most of its keys have gone. */
 export function sweptIfStale(log: LogExtent, entries: number): LogExtent {
-  const stale =
-    log.changeBytes > Math.max(1.5 * log.snapshotBytes, MIN_LOG_BYTES) || log.operations > 4 * entries + MIN_OPERATIONS;
+  // A log with about one operation for each key has mostly grown, though a few large values may have been rewritten.
+  const allowed = (log.operations < 1.25 * entries ? 4 : 1.5) * log.snapshotBytes;
+  const stale = log.changeBytes > Math.max(allowed, MIN_LOG_BYTES) || log.operations > 4 * entries + MIN_OPERATIONS;
   return stale && !log.sweep ? { ...log, sweep: { ...NOTHING, from: log.parts[1] } } : log;
 }
 

@@ -50,6 +50,12 @@ export function readRow(reader: ValueReader, withValue = true): Entry {
   return new Entry(key, withValue ? reader.value() : undefined, time, order);
 }
 
+export function giveRow(map: MapVisitor, bytes: Uint8Array, from: number, to: number): void {
+  if (map.row) return map.row(bytes, from, to);
+  const { key, value, time, order } = readRow(new ValueReader(bytes, from, to));
+  map.put(key, value, time, order);
+}
+
 export class LogWriter {
   /** The number of puts and deletes. */
   operations = 0;
@@ -155,10 +161,7 @@ export class LogReader {
     const op = reader.natural();
     if (op === Op.row) {
       const from = reader.skip(reader.natural());
-      if (!map) return;
-      if (map.row) return map.row(reader.bytes, from, reader.at);
-      const { key, value, time, order } = readRow(new ValueReader(reader.bytes, from, reader.at));
-      return map.put(key, value, time, order);
+      return map && giveRow(map, reader.bytes, from, reader.at);
     }
     if (op > Op.drop) throw reader.corrupt(`there is no operation ${op}`);
     if (op === Op.clear) return map?.clear();

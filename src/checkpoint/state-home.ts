@@ -3,7 +3,7 @@ import type { Coroutine, Eventually } from '../runtime/eventually.js';
 import type { StateMap } from '../state/state-map.js';
 import type { StateSpace } from '../state/state-space.js';
 import type { LogExtent, Stamp } from './log-extent.js';
-import type { LogWriter } from './log-format.js';
+import type { LogReader, LogVisitor, LogWriter } from './log-format.js';
 import type { Owner, SavedOwner } from './owner.js';
 import type { Parts } from './stored-values.js';
 
@@ -32,6 +32,8 @@ export interface SavedLog {
   readonly extent: LogExtent;
   readonly stamp: Stamp;
   readonly owners: readonly SavedOwner[];
+  /** A reader for the log from this part on. It may spare the visitor the rows that later ones replace. */
+  reader(from: number, visitor: LogVisitor): Coroutine<LogReader>;
   /** Gives these parts to `take` one by one. */
   read(parts: Parts, take: (part: Uint8Array) => Eventually<void>): Coroutine<void>;
 }

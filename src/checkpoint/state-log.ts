@@ -3,11 +3,12 @@ import { wait, type Coroutine } from '../runtime/eventually.js';
 import { isGrouped, isTimed } from '../state/entry.js';
 import { writeChanges, writeEntry } from './log-changes.js';
 import { afterSweep, collectGarbage, inRun, sweptIfStale, withAddition, type LogExtent } from './log-extent.js';
-import { concat, LogWriter } from './log-format.js';
+import { concat, LogReader, LogWriter, type LogVisitor } from './log-format.js';
 import { migrated } from './migration.js';
 import { versionOf, type Owner, type SavedOwner } from './owner.js';
 import type { StateHome } from './state-home.js';
-import type { StoredValues } from './stored-values.js';
+import type { Parts, StoredValues } from './stored-values.js';
+import { Superseded } from './superseded.js';
 
 /** What a checkpoint's head says of the state. */
 export interface SavedState {
@@ -18,7 +19,10 @@ export interface SavedState {
 /** A sweep copies this many times what a commit changes, so it ends before the log has grown by much. */
 const SWEEP_PACE = 1.5;
 const MIN_SWEEP_BYTES = 64 * 1024;
-const MIGRATION_STEP = 4 * 2 ** 20;
+/** Long work goes in steps of this much. */
+const STEP_BYTES = 4 * 2 ** 20;
+/** With more operations than this for each entry, it pays to read a log twice. */
+const WORTH_COUNTING = 1.25;
 
 /** Moves state between a job's home for it and the log in its checkpoint, never all at once. */
 export class StateLog {
@@ -33,7 +37,10 @@ export class StateLog {
     for (const { state } of owners) state.onRecord = true;
     const stamp = { run: extent.runs?.at(-1)?.id ?? this.run, to: extent.parts[1] };
     const read = this.values.eachPart.bind(this.values, 'log');
-    yield* this.home.load({ extent, stamp, owners: saved, read }, owners);
+    const entries = saved.reduce((sum, owner) => sum + (owner.entries ?? Infinity), 0);
+    const reader = (from: number, visitor: LogVisitor) =>
+      this.reader(visitor, from === extent.parts[0] && extent.operations > WORTH_COUNTING * entries && extent.parts);
+    yield* this.home.load({ extent, stamp, owners: saved, reader, read }, owners);
   }
 
   /**
@@ -51,7 +58,7 @@ export class StateLog {
       for (const map of owner.state.maps.keys()) {
         for (const entry of migrated(owner, map, versionOf(saved))) {
           writeEntry(writer, owner, map, entry);
-          if (writer.length < MIGRATION_STEP) continue;
+          if (writer.length < STEP_BYTES) continue;
           log = this.append(log, writer.operations, writer.take());
           yield* this.values.flush();
           yield* wait(this.home.pause?.());
@@ -84,6 +91,19 @@ export class StateLog {
     yield* write({ owners: owners.map((owner) => asSaved(owner, kept)), log: collected.log });
     for (const { state } of owners) state.onRecord = true;
     this.home.settle?.(changes, owners, { run: this.run, to: log.parts[1] });
+  }
+
+  private *reader(visitor: LogVisitor, counted: Parts | false): Coroutine<LogReader> {
+    if (!counted) return new LogReader(visitor);
+    const superseded = new Superseded();
+    const counter = new LogReader(superseded);
+    let bytes = 0;
+    yield* this.values.eachPart('log', counted, (part) => {
+      counter.push(part);
+      return (bytes += part.length) > STEP_BYTES ? ((bytes = 0), this.home.pause?.()) : undefined;
+    });
+    counter.end();
+    return new LogReader(superseded.without(visitor));
   }
 
   private append(log: LogExtent, operations: number, changes: Uint8Array, swept?: Uint8Array): LogExtent {

@@ -11,6 +11,11 @@ export class ValueWriter {
   private buffer = new Uint8Array(256);
   private view = new DataView(this.buffer.buffer);
 
+  /** When this changes, the bytes have moved. */
+  get capacity(): number {
+    return this.buffer.length;
+  }
+
   bytes(): Uint8Array {
     return this.buffer.subarray(0, this.length);
   }

@@ -20,7 +20,7 @@ export interface CacheShare {
 }
 
 /** How much of a log goes into one transaction. Each copies the pages that it touches, and holds up the event loop. */
-const REBUILT_AT_ONCE = 8 * 2 ** 20;
+const REBUILT_AT_ONCE = 24 * 2 ** 20;
 /** No operation of a log is much shorter. */
 const BYTES_PER_PAGE = 8;
 
@@ -129,7 +129,7 @@ export class DiskHome implements StateHome {
 
   private *takeIn(log: SavedLog, from: number): Coroutine<void> {
     const { tables } = this;
-    const reader = new LogReader({
+    const reader = yield* log.reader(from, {
       drop: (owner) => tables.drop(owner),
       select: (owner, map) => (log.owners.some(({ name }) => name === owner) ? tables.table(owner, map) : undefined),
     });

@@ -34,7 +34,7 @@ const ENCODING = { encoding: 'binary', keyEncoding: 'binary', noSubdir: true } a
 /** One job's LMDB database, with a checksum on each value. The process that opened it last has it. */
 export class Folder {
   private readonly token = randomBytes(16);
-  private row = Buffer.allocUnsafeSlow(1024);
+  private readonly row = rowOf(1024);
   /** What is read between two writes. It was taken while the database was ours, and so holds nobody else's commits. */
   private snapshot: { transaction: Lmdb.Transaction } | undefined;
   private writing = false;
@@ -142,14 +142,13 @@ export class Folder {
   /** With `count`, returns whether the key is new. */
   put(key: Uint8Array, bytes: Uint8Array, from: number, to: number, count = false): boolean {
     const length = CHECKSUM + to - from;
-    const row = length <= this.row.length ? this.row : Buffer.allocUnsafeSlow(length);
+    const row = length <= this.row.length ? this.row : rowOf(length);
     row.writeInt32LE(checksum(bytes, from, to), 0);
     if (to - from > 64) row.set(bytes.subarray(from, to), CHECKSUM);
     else for (let at = CHECKSUM; from < to;) row[at++] = bytes[from++];
-    // lmdb takes the part of a buffer from its `start` to its `end`, which saves making a view for each row.
-    const value = Object.assign(row, { start: 0, end: length });
-    if (count && (this.db.putSync(key, value, NO_OVERWRITE) as unknown)) return true;
-    this.db.putSync(key, value);
+    row.end = length;
+    if (count && (this.db.putSync(key, row, NO_OVERWRITE) as unknown)) return true;
+    this.db.putSync(key, row);
     return false;
   }
 
@@ -225,6 +224,9 @@ export class Folder {
     return /MDB_MAP_RESIZED/.test(messageOf(error)) ? this.takenOver() : this.damaged(messageOf(error), error);
   }
 }
+
+/** lmdb takes the part of a buffer from its `start` to its `end`, which saves making a view for each row. */
+const rowOf = (length: number) => Object.assign(Buffer.allocUnsafeSlow(length), { start: 0, end: 0 });
 
 const { imul } = Math;
 

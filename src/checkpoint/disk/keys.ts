@@ -17,6 +17,15 @@ const writer = new ValueWriter();
 const float = new Uint8Array(8);
 const floatView = new DataView(float.buffer);
 
+/** A view of the writer's bytes for each length, since a new one for each key would be most of the garbage. */
+const views: Uint8Array[] = [];
+let viewed = writer.capacity;
+
+function written(): Uint8Array {
+  if (viewed !== writer.capacity) [viewed, views.length] = [writer.capacity, 0];
+  return (views[writer.length] ??= writer.bytes());
+}
+
 function begin(id: number): void {
   writer.length = 0;
   writer.natural(id);
@@ -65,7 +74,7 @@ function around(): Range {
 export function rowKey(table: number, id: unknown): Uint8Array {
   begin(table);
   writeKey(id);
-  return writer.bytes();
+  return written();
 }
 
 export function indexKey(index: number, group: unknown, { key, time, order }: Entry): Uint8Array {
@@ -73,13 +82,13 @@ export function indexKey(index: number, group: unknown, { key, time, order }: En
   writeNumber(time);
   writeNumber(order);
   writeKey(keyId(key));
-  return writer.bytes();
+  return written();
 }
 
 export function rowKeyIn(table: number, indexed: Uint8Array): Uint8Array {
   begin(table);
   writer.raw(indexed, endOfGroup(indexed) + 16);
-  return writer.bytes();
+  return written();
 }
 
 export function rangeOf(id: number): Range {

@@ -66,6 +66,6 @@ test('storage stays within a few times the size of the state, and what is restor
 });
 
 test('storage shrinks when the keys have gone', async () => {
-  const commits = await measure(memoryCheckpoint(), [pairs(6000, 'x'.repeat(100)), pairs(6000, null), []]);
+  const commits = await measure(memoryCheckpoint(), [pairs(6000, 'x'.repeat(100)), pairs(6000, null), [], []]);
   expect([commits[0].held > 600_000, commits.at(-1).held < 1000]).toEqual([true, true]);
 });
