@@ -11,7 +11,7 @@ export interface SavedOwner {
   readonly version?: number | undefined;
   /** Version 2: how its maps are used, so that a folder can be indexed before the first batch. */
   readonly layouts?: Readonly<Record<string, Layout>> | undefined;
-  /** Version 2: how many entries it had at the last commit, for `inspect`. */
+  /** Version 2: how many entries it had at the last commit. */
   readonly entries?: number | undefined;
 }
 

@@ -21,6 +21,7 @@ export interface CacheShare {
 
 /** How much of a log goes into one transaction. Each copies the pages that it touches, and holds up the event loop. */
 const REBUILT_AT_ONCE = 24 * 2 ** 20;
+const FILE_BYTES_PER_BYTE = 6;
 /** No operation of a log is much shorter. */
 const BYTES_PER_PAGE = 8;
 
@@ -51,7 +52,7 @@ export class DiskHome implements StateHome {
     yield* wait(loadLmdb());
     this.cache.homes.add(this);
     if (!log?.extent.runs || !(yield* this.catchUp(log))) {
-      this.open(false);
+      this.open(false, log ? FILE_BYTES_PER_BYTE * (log.extent.snapshotBytes + log.extent.changeBytes) : 0);
       const { parts } = log?.extent ?? {};
       if (parts && parts[1] > parts[0]) this.logger.info(`Building the state in ${this.path} from the checkpoint.`);
       if (log) yield* this.takeIn(log, log.extent.parts[0]);
@@ -108,9 +109,9 @@ export class DiskHome implements StateHome {
     return (this.closing ??= this.folder?.close());
   }
 
-  private open(reuse: boolean): void {
+  private open(reuse: boolean, expectedBytes = 0): void {
     this.folder?.discard();
-    this.tables = new Tables((this.folder = Folder.open(this.path, reuse)));
+    this.tables = new Tables((this.folder = Folder.open(this.path, reuse, expectedBytes)));
   }
 
   /** Returns whether the folder that is there could be brought up to date. */

@@ -48,7 +48,7 @@ export class Folder {
   ) {}
 
   /** Opens the database that is there if it is safe to and `reuse` is set, or else a new one in its place. */
-  static open(path: string, reuse: boolean): Folder {
+  static open(path: string, reuse: boolean, expectedBytes = 0): Folder {
     let folder: Folder | undefined;
     try {
       mkdirSync(path, { recursive: true });
@@ -59,8 +59,8 @@ export class Folder {
 
       const file = join(path, kept ?? `state-${randomBytes(8).toString('hex')}.mdb`);
       const seal = new Seal(file, Seal.check(file));
-      // A smaller map would cut the file short.
-      const mapSize = Math.max(seal.size, 2 ** 20);
+      // A smaller map would cut the file short. Each time that a map grows, all its pages are faulted in again.
+      const mapSize = Math.max(seal.size, 2 ** 20 * Math.ceil(expectedBytes / 2 ** 20), 2 ** 20);
       const options = { ...ENCODING, mapSize, useWritemap: true, noSync: true, overlappingSync: false };
       const { db, token } = (folder = new Folder(path, file, lmdb.open({ path: file, ...options }), seal));
       for (let n = 0; n < FIRST_WRITES; n++) db.transactionSync(() => void db.putSync(TOKEN, token));
@@ -122,7 +122,7 @@ export class Folder {
 
   /** The methods that write are called within this. It needs room for `bytes`, and for a copy of `pages` pages. */
   transact(change: () => void, { bytes = 0, pages = 0 } = {}): void {
-    requireRoom(this.path, 4 * bytes + Math.min(4096 * pages, this.seal.size));
+    requireRoom(this.path, 4 * bytes + Math.min(4096 * pages, this.seal.used));
     this.release();
     this.writing = true;
     try {

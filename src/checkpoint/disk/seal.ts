@@ -79,6 +79,11 @@ export class Seal {
     return fstatSync(this.data).size;
   }
 
+  /** The file has holes where nothing has been written. */
+  get used(): number {
+    return fstatSync(this.data).blocks * 512;
+  }
+
   /** The job has got through a batch. */
   proven(): void {
     if (this.crashes < BROKEN) this.crashes = 0;
