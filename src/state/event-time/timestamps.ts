@@ -16,6 +16,7 @@ export class Timestamps {
   /** The rest, by multiples of `maxJump`. */
   private readonly far = new Map<number, Stretch>();
   private recent: Stretch = { low: Infinity, high: -Infinity, count: 0 };
+  private recentSlot = NaN;
 
   /** @param from How far the track had come before the batch. */
   constructor(
@@ -37,15 +38,16 @@ export class Timestamps {
   }
 
   private addFar(time: number): void {
-    if (time < this.recent.low || time > this.recent.high) {
-      const slot = Math.floor(time / this.maxJump);
-      let stretch = this.far.get(slot);
-      if (!stretch) this.far.set(slot, (stretch = { low: time, high: time, count: 0 }));
-      stretch.low = Math.min(stretch.low, time);
-      stretch.high = Math.max(stretch.high, time);
-      this.recent = stretch;
+    const slot = Math.floor(time / this.maxJump);
+    if (slot !== this.recentSlot) {
+      if (!this.far.has(slot)) this.far.set(slot, { low: time, high: time, count: 0 });
+      this.recent = this.far.get(slot)!;
+      this.recentSlot = slot;
     }
-    this.recent.count++;
+    const { recent } = this;
+    if (time < recent.low) recent.low = time;
+    if (time > recent.high) recent.high = time;
+    recent.count++;
   }
 }
 
