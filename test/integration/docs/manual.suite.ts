@@ -3,10 +3,10 @@ import { finished } from './playground-page.js';
 const PHONE = { viewport: { width: 375, height: 700 } };
 
 export function manualTests(visit) {
-  test('the menu leads through the pages, and to all nine entry points', async () => {
+  test('the menu leads through the pages, and to all ten entry points', async () => {
     const page = await visit('');
     const menu = page.getByRole('navigation', { name: 'Pages' });
-    expect(await menu.locator('a[href^="api/"]').count()).toBe(9);
+    expect(await menu.locator('a[href^="api/"]').count()).toBe(10);
     await menu.getByRole('link', { name: 'Test servers' }).click();
     expect(await page.textContent('h1')).toBe('Test servers');
     await page.getByRole('link', { name: 'Next' }).click();

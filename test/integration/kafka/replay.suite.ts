@@ -95,7 +95,13 @@ export function replay(broker: () => string) {
     }
     const saved = [...state.maps].map(([name, map]) => [name, Array.from(map, ({ key, value }) => [key, value])]);
     expect(saved).toEqual([
-      ['cells', [['instance', 'microbatch-earlier']]],
+      [
+        'cells',
+        [
+          ['instance', 'microbatch-earlier'],
+          ['whereabouts', expect.objectContaining({ secured: false })],
+        ],
+      ],
       ['positions', [[[topic, 0], 6]]],
       ['logs', [[[topic, 0], log]]],
       ['landmarks', []],
