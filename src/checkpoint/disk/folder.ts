@@ -1,15 +1,17 @@
 import { randomBytes } from 'node:crypto';
 import { mkdirSync, readdirSync, rmSync, statfsSync } from 'node:fs';
 import { join } from 'node:path';
+import { promisify } from 'node:util';
 import type * as Lmdb from 'lmdb';
 import { messageOf, MicroBatchError } from '../../common/errors.js';
 import type { Eventually } from '../../runtime/eventually.js';
 import { ValueReader } from '../../state/value-reader.js';
 import { Seal } from './seal.js';
 
-/** lmdb's types leave out the second argument. */
+/** What lmdb's types leave out. */
 type Database = Lmdb.RootDatabase<Uint8Array, Uint8Array> & {
-  getBinaryFast(key: Uint8Array, options?: Lmdb.GetOptions): Buffer | undefined;
+  getBinaryFast(key: Uint8Array, options?: Lmdb.GetOptions): Uint8Array | undefined;
+  sync(done: (error?: unknown) => void): void;
 };
 
 let lmdb: typeof Lmdb;
@@ -54,7 +56,7 @@ export class Folder {
       mkdirSync(path, { recursive: true });
       const files = readdirSync(path).filter((name) => OURS.test(name));
       const kept = files.find((name) => reuse && name.endsWith('.mdb') && Seal.check(join(path, name)));
-      for (const name of files) if (OURS.exec(name)![1] !== kept) rmSync(join(path, name), { force: true });
+      for (const name of files) if (OURS.exec(name)![1] !== kept) tryToDelete(join(path, name));
       requireRoom(path, 0);
 
       const file = join(path, kept ?? `state-${randomBytes(8).toString('hex')}.mdb`);
@@ -62,7 +64,8 @@ export class Folder {
       // A smaller map would cut the file short. Each time that a map grows, all its pages are faulted in again.
       const mapSize = Math.max(seal.size, 2 ** 20 * Math.ceil(expectedBytes / 2 ** 20), 2 ** 20);
       const options = { ...ENCODING, mapSize, useWritemap: true, noSync: true, overlappingSync: false };
-      const { db, token } = (folder = new Folder(path, file, lmdb.open({ path: file, ...options }), seal));
+      const db = lmdb.open({ path: file, ...options }) as Database;
+      const { token } = (folder = new Folder(path, file, db, seal));
       for (let n = 0; n < FIRST_WRITES; n++) db.transactionSync(() => void db.putSync(TOKEN, token));
       seal.afterWrite();
       return folder;
@@ -79,7 +82,7 @@ export class Folder {
   /** Reads once more after `close`, if nothing else has opened the database since. */
   async reopened<T>(read: (folder: Folder) => T): Promise<T> {
     if (!Seal.check(this.file)) throw this.takenOver();
-    const db: Database = lmdb.open({ path: this.file, ...ENCODING, readOnly: true });
+    const db = lmdb.open({ path: this.file, ...ENCODING, readOnly: true }) as Database;
     const folder = new Folder(this.path, this.file, db, this.seal);
     this.token.copy(folder.token);
     try {
@@ -92,7 +95,7 @@ export class Folder {
 
   /** Its bytes last until the next call. */
   get(key: Uint8Array): ValueReader | undefined {
-    let bytes: Buffer | undefined;
+    let bytes: Uint8Array | undefined;
     try {
       bytes = this.db.getBinaryFast(key, this.reading());
     } catch (error) {
@@ -100,7 +103,9 @@ export class Folder {
     }
     if (!bytes) return undefined;
     const { length } = bytes;
-    if (length < CHECKSUM || bytes.readInt32LE(0) !== checksum(bytes, CHECKSUM, length))
+    // A value of 16 MiB or more may come as a view of the map, which is no Buffer.
+    const saved = bytes[0] | (bytes[1] << 8) | (bytes[2] << 16) | (bytes[3] << 24);
+    if (length < CHECKSUM || saved !== checksum(bytes, CHECKSUM, length))
       throw this.damaged('a value fails its checksum');
     return new ValueReader(bytes, CHECKSUM, length);
   }
@@ -175,7 +180,7 @@ export class Folder {
 
   /** After `discard`. */
   deleteFiles(): void {
-    for (const file of [this.file, `${this.file}-lock`]) rmSync(file, { force: true });
+    for (const file of [this.file, `${this.file}-lock`]) tryToDelete(file);
   }
 
   async close(): Promise<void> {
@@ -183,7 +188,8 @@ export class Folder {
     this.closed = true;
     this.release();
     try {
-      await this.seal.close(() => (this.db.resetReadTxn(), this.isOurs()));
+      const flushMap = promisify(this.db.sync.bind(this.db));
+      await this.seal.close(() => (this.db.resetReadTxn(), this.isOurs()), flushMap);
     } finally {
       await this.db.close();
     }
@@ -235,6 +241,14 @@ function checksum(bytes: Uint8Array, from: number, to: number): number {
   let hash = 0x811c9dc5 | 0;
   while (from < to) hash = imul(hash ^ bytes[from++], 0x01000193);
   return hash;
+}
+
+function tryToDelete(file: string): void {
+  try {
+    rmSync(file);
+  } catch {
+    // Windows deletes no database that is still open. A later start does.
+  }
 }
 
 /** A write through a map to a full disk kills the process with SIGBUS, so it must not be tried. */

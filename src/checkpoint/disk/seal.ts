@@ -111,10 +111,13 @@ export class Seal {
     rmSync(`${this.file}-seal`, { force: true });
   }
 
-  /** @param isOurs Whether the file is to be synced and sealed, which is asked again when it has been synced. */
-  async close(isOurs: () => boolean): Promise<void> {
+  /**
+   * @param isOurs Whether the file is to be synced and sealed, which is asked again when it has been synced.
+   * @param flushMap Only on Linux is a sync of the file sure to include what was written through its map.
+   */
+  async close(isOurs: () => boolean, flushMap: () => Promise<void>): Promise<void> {
     try {
-      if (this.crashes < BROKEN && isOurs()) await promisify(fdatasync)(this.data);
+      if (this.crashes < BROKEN && isOurs()) await flushMap().then(() => promisify(fdatasync)(this.data));
       if (this.crashes < BROKEN && isOurs()) this.afterWrite(true);
     } finally {
       closeSync(this.data);

@@ -1,4 +1,4 @@
-import { closeSync, cpSync, mkdirSync, openSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
+import fs, { closeSync, cpSync, mkdirSync, openSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { truncateSync, utimesSync, writeFileSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
 import { Subject } from 'rxjs';
@@ -6,6 +6,7 @@ import { createJob, foreachBatch, mapWithState, memoryCheckpoint, slidingWindow 
 import { directoryCheckpoint, diskState } from 'rxjs-microbatch/node';
 import { Folder, loadLmdb } from '../../../src/checkpoint/disk/folder.js';
 import { thisProcess } from '../../../src/checkpoint/process-id.js';
+import { encodeValue } from '../../../src/state/codec.js';
 import { stateFolders } from '../../support/state-folders.js';
 import { virtualJob } from '../../support/virtual.js';
 
@@ -91,6 +92,39 @@ test('the first write to a new folder may delete what it has put, as a rebuild d
   });
   expect(rows.filter((key) => folder.get(key))).toEqual([rows[0]]);
   await folder.close();
+});
+
+test('values of any size are read back, as the map grows and in one folder after another', async () => {
+  await loadLmdb();
+  // From 16 MiB on, lmdb hands out a view of its map in place of a copy.
+  for (const sizes of [[17], [1, 17, 18], [17]]) {
+    const folder = Folder.open(newFolder(), false);
+    for (const mib of sizes) {
+      const [key, bytes] = [Uint8Array.of(1, mib), encodeValue(Buffer.alloc(mib * 2 ** 20, mib))];
+      folder.transact(() => folder.put(key, bytes, 0, bytes.length));
+      expect(Buffer.alloc(mib * 2 ** 20, mib).equals(folder.get(key).value())).toBe(true);
+    }
+    folder.discard();
+  }
+});
+
+test('a disk that fills up fails the job before a write, and the job goes on when there is room', async () => {
+  const [checkpoint, path] = [memoryCheckpoint(), newFolder()];
+  await addOne(checkpoint, path);
+  const statfs = jest.spyOn(fs, 'statfsSync');
+  const job = createJob({ name: 'job', batchInterval: 5, checkpoint, state: diskState(path) });
+  const fill = foreachBatch(() => statfs.mockReturnValue({ bsize: 4096, blocks: 1e6, bavail: 10 }));
+  await expect(job.run(job.stream(keys).pipe(sums(), fill)).finally(() => statfs.mockRestore())).rejects.toMatchObject({
+    code: 'STATE_FAILED',
+    message: expect.stringContaining('Free some space'),
+  });
+  expect(await addOne(checkpoint, path)).toEqual([3, 'kept']);
+});
+
+test('an old database that cannot be deleted, as on Windows while it is open, is passed over', async () => {
+  const path = newFolder();
+  mkdirSync(join(path, 'job.state', 'state-0000000000000000.mdb'), { recursive: true });
+  expect(await addOne(memoryCheckpoint(), path)).toEqual([1, 'kept']);
 });
 
 test('a value that has rotted fails the job, and the next start rebuilds it', async () => {
