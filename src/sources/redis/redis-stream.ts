@@ -33,6 +33,8 @@ interface Position {
   readonly id: string;
   /** How many entries had been added up to `id`. Ids have gaps, so only a count can show that one is missing. */
   readonly passed: number;
+  /** Until the first read: how many entries were there at the start. A capped stream may drop them before that read. */
+  readonly older?: number;
 }
 
 const OPTIONS = [
@@ -68,11 +70,12 @@ export function redisStream<V = string>(
     async start({ signal }) {
       const { added, length, lastId } = await stream.extent(signal);
       if (start === 'latest' || length === 0) return { key, id: lastId, passed: added };
-      return { key, id: '0-0', passed: added - length };
+      return { key, id: '0-0', passed: added - length, older: length };
     },
-    async poll(from, { limit, signal, logger }) {
-      requireSameKey(from);
-      const { entries, extent } = await stream.after(from.id, limit, signal);
+    async poll(saved, { limit, signal, logger }) {
+      requireSameKey(saved);
+      const { entries, extent } = await stream.after(saved.id, limit, signal);
+      const from = pastOlder(saved, extent);
       const caughtUp = entries.length < limit;
       const loss = lossSince(from, extent, caughtUp ? entries.length : extent.length, caughtUp);
       if (loss && polling.onDataLoss !== 'skip')
@@ -90,6 +93,11 @@ export function redisStream<V = string>(
     },
     close: () => (shared ? undefined : pool.close()),
   });
+}
+
+/** Moves a start past the entries from before it that have gone since. */
+function pastOlder({ key, id, passed, older = 0 }: Position, { added, length }: Extent): Position {
+  return { key, id, passed: Math.max(passed, Math.min(added - length, passed + older)) };
 }
 
 /** @param unread At most this many entries follow the position, and just so many if `exact`. */

@@ -20,11 +20,25 @@ for i = 1, #list, 2 do info[list[i]] = list[i + 1] end
 if not info['entries-added'] then return redis.error_reply('ERR redisStream needs Redis 7 or later. Upgrade the server') end
 return { info['entries-added'], info['length'], info['last-generated-id'] }`;
 
+const ENTRIES_AND_EXTENT = `
+local function extent() ${EXTENT} end
+return { redis.call('XRANGE', KEYS[1], ARGV[1], '+', 'COUNT', ARGV[2]), extent() }`;
+
 const NOT_NOW = /^(LOADING|BUSY|MASTERDOWN|CLUSTERDOWN|TRYAGAIN|MOVED|ASK)\b/;
 
 function extentOf(reply: unknown): Extent {
-  const [added, length, lastId] = reply as [number, number, string];
-  return { added: Number(added), length: Number(length), lastId };
+  const [added, length, lastId] = reply as unknown[];
+  return { added: Number(added), length: Number(length), lastId: String(lastId) };
+}
+
+/** Of a transaction that Redis would not queue, the reason is with the first command. */
+const reasonOf = (error: Error & { previousErrors?: Error[] }) => error.previousErrors?.[0] ?? error;
+
+function repliesOf(results: [Error | null, unknown][] | null): unknown[] {
+  return results!.map(([error, reply]) => {
+    if (error) throw error;
+    return reply;
+  });
 }
 
 /** The commands that read one stream. */
@@ -42,10 +56,11 @@ export class StreamReader {
   after(id: string, limit: number, signal: AbortSignal): Promise<{ entries: RawEntry[]; extent: Extent }> {
     const { key } = this;
     return this.ask(signal, async (redis) => {
-      const replies = await redis.multi().xrangeBuffer(key, `(${id}`, '+', 'COUNT', limit).eval(EXTENT, 1, key).exec();
-      const [entries, extent] = replies!.map(([error, reply]) => {
-        if (error) throw error;
-        return reply;
+      const transaction = redis.multi().xrangeBuffer(key, `(${id}`, '+', 'COUNT', limit).eval(EXTENT, 1, key);
+      const [entries, extent] = await transaction.exec().then(repliesOf, (error: Error) => {
+        if (!reasonOf(error).message.startsWith('OOM')) throw error;
+        // A server at maxmemory queues no transaction, even one that only reads. It still runs a script, which copies more.
+        return redis.callBuffer('eval', ENTRIES_AND_EXTENT, 1, key, `(${id}`, limit) as Promise<unknown[]>;
       });
       return { entries: entries as RawEntry[], extent: extentOf(extent) };
     });
@@ -71,9 +86,8 @@ export class StreamReader {
   }
 
   /** `pollSource` waits out `CONNECTION_FAILED`. */
-  private explain(error: Error & { previousErrors?: Error[] }): MicroBatchError {
-    // Of a transaction that Redis would not queue, the reason is with the first command.
-    const cause = error.previousErrors?.[0] ?? error;
+  private explain(error: Error): MicroBatchError {
+    const cause = reasonOf(error);
     const code = cause.name === 'ReplyError' && !NOT_NOW.test(cause.message) ? 'SOURCE_FAILED' : 'CONNECTION_FAILED';
     return new MicroBatchError(code, `Could not read the stream '${this.key}' from Redis: ${cause.message}`, { cause });
   }

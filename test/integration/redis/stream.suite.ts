@@ -78,6 +78,17 @@ export function streamSuite(server) {
     },
   );
 
+  test.each([
+    ['what it had at the start', 'de', /^cde$/],
+    ['nothing newer', 'defg', /at least 1 were trimmed/],
+  ])('before the first read, a capped stream may drop %s', async (_, words, outcome) => {
+    await add('abc');
+    // The start is saved, and nothing is read.
+    await expect(read({ value: () => JSON.parse('crash') })).rejects.toThrow('crash');
+    for (const word of words) await redis().xadd('s', 'MAXLEN', 3, '*', 'word', word);
+    expect(await read({ maxRecords: 2 }).catch(({ message }) => message)).toMatch(outcome);
+  });
+
   const anew = (words) => () =>
     redis()
       .del('s')
@@ -165,6 +176,19 @@ export function streamOutageSuite(server) {
     const pause = ({ id }) => id === 1 && server.redis().client('PAUSE', 1500);
     expect(await read({ maxRecords: 1, timeout: '500ms' }, pause)).toBe('ab');
     expect(warnings()[0]).toContain('timeout of 500ms');
+  });
+
+  test('reads from a server that has no memory left for writes', async () => {
+    await add('abc');
+    await server.redis().config('SET', 'maxmemory', 1);
+    try {
+      await expect(server.redis().xadd('s', '*', 'word', 'd')).rejects.toThrow('OOM');
+      expect(await read({ maxRecords: 2 })).toBe('abc');
+    } finally {
+      await server.redis().config('SET', 'maxmemory', 0);
+    }
+    await add('e');
+    expect([await read(), warnings()]).toEqual(['e', []]);
   });
 
   test('waits out a server that is busy with a script', async () => {
