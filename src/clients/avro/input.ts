@@ -6,6 +6,7 @@ const MAX_EMPTY_ITEMS = 65_536;
 /** Reads Avro's binary encoding from part of a buffer, and never past its end. */
 export class Input {
   private itemsLeft: number;
+  private hasLengths = true;
 
   constructor(
     private readonly buffer: Buffer,
@@ -17,6 +18,12 @@ export class Input {
 
   get left(): number {
     return this.end - this.at;
+  }
+
+  /** From now on, bytes or a string take all that is left. */
+  withoutLengths(): this {
+    this.hasLengths = false;
+    return this;
   }
 
   boolean(): boolean {
@@ -60,12 +67,12 @@ export class Input {
   }
 
   /** A copy, which does not keep the whole buffer alive. */
-  bytes(length = this.int()): Buffer {
+  bytes(length = this.length()): Buffer {
     return Buffer.from(this.buffer.subarray(this.pass(length), this.at));
   }
 
   string(): string {
-    const start = this.pass(this.int());
+    const start = this.pass(this.length());
     const text = this.buffer.toString(undefined, start, this.at);
     if (text.includes('\uFFFD') && !isUtf8(this.buffer.subarray(start, this.at)))
       throw new Error('it has a string that is not UTF-8');
@@ -82,6 +89,10 @@ export class Input {
       for (let n = Math.abs(count); n > 0; n--) items.push(read(this));
     }
     return items;
+  }
+
+  private length(): number {
+    return this.hasLengths ? this.int() : this.left;
   }
 
   /** Moves on, and gives the position that it left. */

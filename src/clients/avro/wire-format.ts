@@ -1,4 +1,5 @@
 // The Confluent wire format: a zero byte, the id of a schema in four bytes, and the value in Avro's binary encoding.
+import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf, MicroBatchError } from '../../common/errors.js';
 import { abortable, RetryPolicy, type RetryLimits } from '../database/retry.js';
 import { parseJson } from '../formats/big-integers.js';
@@ -9,6 +10,10 @@ import { parseSchema, type Type } from './schema.js';
 import type { BigInteger } from './values.js';
 
 const HEADER = 5;
+/** A registry's nodes learn of a new schema one by one, and its first message may come sooner. */
+const PAUSES_FOR_NEW_ID = [100, 400, 1500];
+/** After such a wait has been in vain, so that messages with garbage for ids cannot slow a job by much. */
+const NO_PAUSES_FOR = 60_000;
 
 /** Whoever is decoding: a source, as a rule. */
 export interface Reading {
@@ -29,6 +34,7 @@ export class AvroMessages {
   private readonly readers = new Map<number, Read>();
   private readonly fetches = new Map<number, { done: Promise<Read>; waiting: Set<Reading>; cancel(): void }>();
   private readonly policy: RetryPolicy;
+  private pausesFrom = 0;
 
   constructor(
     private readonly registry: Registry,
@@ -69,18 +75,28 @@ export class AvroMessages {
     const unwanted = new AbortController();
     const waiting = new Set<Reading>();
     const onRetry = (error: unknown, next: string) => [...waiting][0]?.warn(`${messageOf(error)}. ${next}`);
-    const done = this.policy
-      .run(() => this.registry.schema(id, unwanted.signal), unwanted.signal, onRetry)
-      .then((registered) => {
-        const read = this.readerOf(id, registered);
-        // An id that is unknown now may be given out later.
-        if (registered) this.readers.set(id, read);
-        return read;
-      });
+    const ask = () => this.policy.run(() => this.registry.schema(id, unwanted.signal), unwanted.signal, onRetry);
+    const done = this.insist(ask, unwanted.signal).then((registered) => {
+      const read = this.readerOf(id, registered);
+      // An id that is unknown now may be given out later.
+      if (registered) this.readers.set(id, read);
+      return read;
+    });
     done.catch(() => {});
     const fetching = { done, waiting, cancel: () => (this.fetches.delete(id), unwanted.abort()) };
     this.fetches.set(id, fetching);
     return fetching;
+  }
+
+  private async insist(ask: () => Promise<Registered | undefined>, signal: AbortSignal) {
+    let registered = await ask();
+    if (registered || performance.now() < this.pausesFrom) return registered;
+    for (const pause of PAUSES_FOR_NEW_ID) {
+      await sleep(pause, undefined, { signal });
+      if ((registered = await ask())) return registered;
+    }
+    this.pausesFrom = performance.now() + NO_PAUSES_FOR;
+    return undefined;
   }
 
   /** A schema that is of no use fails each message that has it. */
@@ -90,9 +106,9 @@ export class AvroMessages {
       if (registered.format !== 'AVRO') throw new Error(`it is ${registered.format}, and not Avro`);
       const names = new Map<string, Type>();
       const written = registered.texts.map((text) => schemaFromText(text, names)).at(-1)!;
+      const read = resolve(written, this.wanted ?? written, this.bigInteger);
       // Confluent's serializer writes a value that is just bytes as it is, with no length.
-      if (written.kind === 'bytes') return (input) => input.bytes(input.left);
-      return resolve(written, this.wanted ?? written, this.bigInteger);
+      return written.kind === 'bytes' ? (input) => read(input.withoutLengths()) : read;
     } catch (cause) {
       return () => {
         throw new Error(`it needs schema ${id}, but ${messageOf(cause)}`, { cause });

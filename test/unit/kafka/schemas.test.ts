@@ -83,8 +83,13 @@ describe('avroOf', () => {
     expect(registry.requests).toHaveLength(3);
   });
 
-  test('a value that is just bytes has no length', async () =>
-    expect(await avro()(framed(registry.register('bytes'), [9, 9]))).toEqual(Buffer.from([9, 9])));
+  test.each([
+    ['bytes', undefined, Buffer.from('ab')],
+    ['bytes', 'string', 'ab'],
+    [{ type: 'bytes', logicalType: 'decimal', precision: 5, scale: 2 }, undefined, '249.30'],
+  ])('a value that is just bytes has no length (%j as %s)', async (written, schema, value) =>
+    expect(await avro({ schema })(framed(registry.register(written), [0x61, 0x62]))).toEqual(value),
+  );
 
   const HUGE = [0xfe, 0xff, 0xff, 0xff, 0x0f];
   test.each([
@@ -112,6 +117,17 @@ describe('avroOf', () => {
       ['zero byte', 'zero byte', 'PROTOBUF', 'does not have it'].map((text) => expect.stringContaining(text)),
     );
     expect(await value(framed(registry.register('int'), [2]))).toBe(1);
+    // Having waited in vain once, it believes the first answer.
+    await expect(value(framed(9, [2]))).rejects.toThrow('does not have it');
+    expect(registry.requests.filter((path) => path.endsWith('/9'))).toHaveLength(1);
+  });
+
+  test('a node of the registry that has yet to hear of a new schema makes no dead letter', async () => {
+    registry.outage = (response) => {
+      registry.outage = undefined;
+      response.writeHead(404).end('{"error_code":40403,"message":"Schema 1 not found"}');
+    };
+    expect(await decode([framed(int, [2])], avro())).toEqual({ values: [1], dead: [] });
   });
 
   test('a decimal keeps its worth under another scale, and a time cannot change its unit', async () => {
