@@ -9,7 +9,7 @@ import { paymentStream } from '../../../examples/postgres-poll/payment-stream.js
 import { describeWith } from '../../services/jest.js';
 import { run } from '../../services/run.js';
 import { tempDirectory } from '../../support/temp.js';
-import { committedOffsets } from '../../support/kafka.js';
+import { committedOffsets, produce } from '../../support/kafka.js';
 import { runProgram } from '../../support/run-program.js';
 import { until } from '../../support/until.js';
 import { allSamples } from '../docs/samples.js';
@@ -87,7 +87,16 @@ const define = (services) => {
     const read = () => committedOffsets(broker, 'debezium-mirror', 'shop.public.customers');
     await until(async () => (await read()).reduce((sum, n) => sum + Math.max(n, 0), 0) === 18, { ...SOON, every: 300 });
     expect(await pairsIn('customers')).toEqual({ 1: 'Alan', 2: "O'Neil", 5: 'Back' });
+
+    // Compaction leaves just the tombstone of a delete.
+    await produce(broker, 'shop.public.customers', [{ key: '{"id":5}', value: null }]);
+    await until(async () => !(await pairsIn('customers'))[5], SOON);
     await expectCleanStop(second);
+
+    await feed('1=__debezium_unavailable_value');
+    const third = await runProgram(process.execPath, [...program('debezium-mirror/main'), broker, url]);
+    expect([third.code, third.stderr]).toEqual([1, expect.stringContaining('needs REPLICA IDENTITY FULL')]);
+    expect(await pairsIn('customers')).toEqual({ 1: 'Alan', 2: "O'Neil" });
   });
 
   test('postgres-poll sums exactly through a kill, and waits for an id that commits late', async () => {
