@@ -1,4 +1,4 @@
-import { identity } from 'rxjs';
+import { firstValueFrom, identity, timer } from 'rxjs';
 import { memoryCheckpoint } from '../checkpoint/memory.js';
 import type { CheckpointStore } from '../checkpoint/store.js';
 import { Check } from '../common/check.js';
@@ -43,6 +43,26 @@ export async function copyOf(store: CheckpointStore): Promise<CheckpointStore> {
   await (await copy.open('test')).write(values);
   return copy;
 }
+
+/**
+ * A sink asks the checkpoint between reading its mark and writing. With a checkpoint that takes a moment, runs that
+ * race have all read the mark before one of them writes, even if the sink's store answers at once.
+ */
+const slowed = (store: CheckpointStore): CheckpointStore => ({
+  description: store.description,
+  async open(job) {
+    const session = await store.open(job);
+    return {
+      keys: () => session.keys(),
+      get: (key) => session.get(key),
+      async write(changes) {
+        if (changes.size === 0) await firstValueFrom(timer(20));
+        await session.write(changes);
+      },
+      close: () => session.close(),
+    };
+  },
+});
 
 /** One rule's runs of a job that writes to the sink, which share a checkpoint unless they are given another. */
 export class SinkTrial {
@@ -148,7 +168,7 @@ const RULES: Rules<SinkTrial> = {
   async 'runs that write one batch at the same time apply it once'(trial) {
     for (const times of [1, 2]) {
       await mustCrash(trial.write(WORDS, { before: crashing() }));
-      const copies = await Promise.all([1, 2, 3].map(() => copyOf(trial.checkpoint)));
+      const copies = await Promise.all([1, 2, 3].map(() => copyOf(trial.checkpoint).then(slowed)));
       const together = new Gate();
       let absent = copies.length;
       const before = foreachBatch<string>(() => (--absent === 0 && together.resolve(), together));

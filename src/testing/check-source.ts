@@ -61,7 +61,7 @@ class Trial {
       waitForMore();
       return this.target.source(job).pipe(foreachBatch(take, { includeEmpty: true }));
     }).finally(() => clearTimeout(timer));
-    mustMatch('the number of records with', countsOf(this.words), countsOf(this.appended));
+    mustMatch('the count of', countsOf(this.words), countsOf(this.appended));
   }
 
   private get words(): string[] {

@@ -81,6 +81,14 @@ describe('checkSink', () => {
       /"runs that write one batch at the same time.*is 33, and should be 11/,
     ],
     [
+      'does not look at previous, in a store that answers at once',
+      (store) => ({
+        readMark: ({ key }) => store.marks[key],
+        write: (words, { key, mark }) => (store.add(words), (store.marks[key] = mark)),
+      }),
+      /"runs that write one batch at the same time.*is 33, and should be 11/,
+    ],
+    [
       'keeps one mark for all keys',
       (store) => ({
         readMark: () => store.readMark({ key: 'one' }),
