@@ -9,6 +9,7 @@ import { inBatch, messageOf, MicroBatchError } from '../common/errors.js';
 import { Clock } from '../runtime/clock.js';
 import { drive, Gate, wait, type Eventually, type Coroutine } from '../runtime/eventually.js';
 import { Alarm } from './alarm.js';
+import { watched } from './blocked.js';
 import { Claims } from './claims.js';
 import { Feed } from './feed.js';
 import { Feeds } from './feeds.js';
@@ -270,14 +271,25 @@ export class Runner {
       new Gate()
         .follow(close)
         .then(undefined, (error) => this.job.logger.warn(`Could not close ${what}: ${messageOf(error)}`));
-    const closing = [
-      ...this.feeds.open.map(({ source }) => attempt(source.operator, () => source.close())),
-      ...scope.closers,
-    ];
-    for (const closed of closing) yield* wait(stopTimeout.bound(closed));
+    // Until all is closed, `run` does not reject, so nothing else would tell of a failure.
+    const why = () => `its close${this.failure ? `, after the job failed (${messageOf(this.failure.error)})` : ''}`;
+    const until = (closed: PromiseLike<unknown>, who: string) =>
+      watched(this.job.logger, who, why, wait(stopTimeout.bound(closed)));
+    const closing = new Map<PromiseLike<unknown>, string>();
+    for (const { source, owner } of this.feeds.open) {
+      const closed = attempt(source.operator, () => source.close());
+      closing.set(closed, `${source.operator} '${owner.name}'`);
+    }
+    for (const [closed, who] of [...closing, ...scope.closers]) yield* until(closed, who);
     this.reads.enter('closed');
-    yield* wait(stopTimeout.bound(attempt('the state', () => this.home.close?.())));
-    yield* wait(stopTimeout.bound(attempt('the checkpoint', () => saving?.close())));
+    yield* until(
+      attempt('the state', () => this.home.close?.()),
+      'The state',
+    );
+    yield* until(
+      attempt('the checkpoint', () => saving?.close()),
+      'The checkpoint',
+    );
     stopTimeout.cancel();
     this.stage = 'closed';
     this.progress.complete();

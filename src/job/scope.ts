@@ -37,7 +37,7 @@ export class Scope implements JobScope {
   /** A stream has completed before the job, and its windows come out after the tick that it ended on. */
   flushing = false;
   readonly tally = new Tally();
-  readonly closers = new Set<PromiseLike<unknown>>();
+  readonly closers = new Map<PromiseLike<unknown>, string>();
   private readonly results = new Map<object, { inputs: readonly unknown[]; outcome: () => unknown }[]>();
 
   constructor(
@@ -116,8 +116,8 @@ export class Scope implements JobScope {
     this.tally.watchPool(label, pool);
   }
 
-  awaitClose(closing: PromiseLike<unknown>): void {
-    this.closers.add(closing);
+  awaitClose(label: string, closing: PromiseLike<unknown>): void {
+    this.closers.set(closing, label);
     closing.then(() => this.closers.delete(closing));
   }
 }

@@ -1,11 +1,11 @@
 // Calls to the functions of a user's own source or sink, which wait out an outage as the built-in connectors do.
-import { timer } from 'rxjs';
+import { asyncScheduler, timer } from 'rxjs';
 import { checkRetry, RETRY_OPTIONS, RetryPolicy, transient } from '../clients/database/retry.js';
 import type { Check } from '../common/check.js';
 import { MAX_TIMER, type Duration } from '../common/duration.js';
 import { messageOf, MicroBatchError, type ErrorCode } from '../common/errors.js';
 import { finished, type StepContext } from '../operators/async-step.js';
-import { wait, type Coroutine } from '../runtime/eventually.js';
+import { drive, wait, type Coroutine } from '../runtime/eventually.js';
 import { callOnce, type AsyncResult, type CallContext } from './calls.js';
 
 /**
@@ -61,7 +61,17 @@ export class ConnectorCalls {
     }
   }
 
-  private *ask<R>(caller: Caller, what: string, call: (context: CallContext) => AsyncResult<R>): Coroutine<R> {
+  /** Calls the user's `close`, once. The job is over by then, so only `timeout` ends the wait. */
+  close(close: () => unknown): PromiseLike<void> {
+    const caller = { scheduler: asyncScheduler, signal: new AbortController().signal, waitingOn() {} };
+    return drive(this.ask(caller, 'close', ({ signal }) => finished(close(), signal))).then(() => {});
+  }
+
+  private *ask<R>(
+    caller: Omit<Caller, 'operator' | 'logger'>,
+    what: string,
+    call: (context: CallContext) => AsyncResult<R>,
+  ): Coroutine<R> {
     const { timeout, limits, code } = this.settings;
     const onExtra = () => {
       throw new MicroBatchError('USER_CODE', `${what} gave an Observable with several values. Make it give one.`);

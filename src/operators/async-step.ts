@@ -119,7 +119,7 @@ export function asyncStep<T, U>(step: AsyncStep<T, U>): BatchOperator<T, U> {
       subscriber.add(() => {
         end();
         const closed = close();
-        wiring.job?.awaitClose(closed);
+        wiring.job?.awaitClose(operator, closed);
       });
       wiring.read(source, {
         next(batch) {

@@ -102,5 +102,5 @@ export interface JobScope extends Timeline {
   /** Shows a pool's use in the job's progress. */
   watchPool(label: string, pool: Pool<unknown>): void;
   /** Makes `job.run` wait for something that is closing. */
-  awaitClose(closing: PromiseLike<unknown>): void;
+  awaitClose(label: string, closing: PromiseLike<unknown>): void;
 }

@@ -103,7 +103,7 @@ export function transactionalSink<T>(options: TransactionalSinkOptions<T>): Batc
 
     return {
       write: (batch: Batch<T>, context: SinkContext) => drive(write(batch, context), context.signal),
-      close: () => (closed.abort(), finished(user.close?.(), new AbortController().signal)?.then(() => {})),
+      close: () => (closed.abort(), calls.close(() => user.close?.())),
     };
   }
 

@@ -97,7 +97,7 @@ export class Poller<T, P> implements Source<T, Log<T, P>> {
   }
 
   close() {
-    return finished(this.user.close?.(), new AbortController().signal)?.then(() => {});
+    return this.calls.close(() => this.user.close?.());
   }
 
   private get position(): P {
@@ -164,9 +164,10 @@ export class Poller<T, P> implements Source<T, Log<T, P>> {
       throw new MicroBatchError('USER_CODE', `replay gave ${describe(records)}. Return an array of the records.`);
     if (records.length !== count) {
       const problem = `the batch to replay had ${count} records from ${describe(from)} to ${describe(until)}, and replay gave ${records.length}.`;
-      const fix = "Make replay give what poll gave. To go on with what is there, set onDataLoss: 'skip'.";
+      const risk = records.length > count ? ', which may count records twice' : '';
+      const fix = `Make replay give what poll gave. To go on with what is there${risk}, set onDataLoss: 'skip'.`;
       if (this.settings.onDataLoss === 'fail') throw new MicroBatchError('DATA_LOST', `${problem} ${fix}`);
-      this.warn(`${problem} Going on with what is there.`);
+      this.warn(`${problem} Going on with what is there${risk}.`);
     }
     return this.sliceOf(log, (records as readonly T[]).slice());
   }

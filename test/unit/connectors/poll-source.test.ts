@@ -301,6 +301,7 @@ describe('replay', () => {
     const error = await failureOf(again({ replay: () => records }).done);
     expect(error).toMatchObject({ code: 'DATA_LOST', message: expect.stringContaining('2 records from 0 to 2') });
     expect(error.message).toContain("onDataLoss: 'skip'");
+    expect(error.message.includes('may count records twice')).toBe(records.length > 2);
     const { done, batches, logger } = again({ replay: () => records, onDataLoss: 'skip' });
     await done;
     expect([batches, logger.lines.length]).toEqual([[records, ['c']], 1]);
