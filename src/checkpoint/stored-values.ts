@@ -1,4 +1,6 @@
+import { describe } from '../common/describe.js';
 import { messageOf, MicroBatchError } from '../common/errors.js';
+import { isBytes } from '../common/kinds.js';
 import { drive, wait, type Eventually, type Coroutine } from '../runtime/eventually.js';
 import { FORMAT_VERSION, seal, unseal } from './envelope.js';
 import { concat } from './log-format.js';
@@ -34,11 +36,11 @@ export class StoredValues {
   }
 
   *has(key: string): Coroutine<boolean> {
-    return (yield* useStore(this.title, 'read', () => this.session.get(key))) !== undefined;
+    return (yield* valueOf(this.title, this.session, key)) !== undefined;
   }
 
   *read(key: string): Coroutine<Uint8Array> {
-    const sealed = yield* useStore(this.title, 'read', () => this.session.get(key));
+    const sealed = yield* valueOf(this.title, this.session, key);
     if (!sealed) throw this.damaged(`'${key}' is missing`);
     const opened = unseal(sealed);
     if (opened && opened.version > FORMAT_VERSION) {
@@ -87,6 +89,17 @@ export class StoredValues {
     this.changes = new Map();
     yield* useStore(this.title, 'written', () => this.session.write(changes, afterOutage));
   }
+}
+
+/** What a store of the user's gives in place of bytes would otherwise pass for a damaged checkpoint. */
+export function* valueOf(title: string, session: StoreSession, key: string): Coroutine<Uint8Array | undefined> {
+  const value = yield* useStore(title, 'read', () => session.get(key));
+  if (value === undefined || isBytes(value)) return value;
+  throw new MicroBatchError(
+    'CHECKPOINT_FAILED',
+    `${title} could not be read: the store's get gave ${describe(value)} for '${key}'. ` +
+      'Make it give a Uint8Array, or undefined if there is no value, and try the store with checkStore.',
+  );
 }
 
 export function* useStore<T>(title: string, verb: string, call: () => Eventually<T>): Coroutine<T> {

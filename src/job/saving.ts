@@ -6,7 +6,7 @@ import { thisProcess } from '../checkpoint/process-id.js';
 import { decodeMark, encodeMark, requireStartable, RUN, stoppedAt } from '../checkpoint/run-mark.js';
 import type { StateHome } from '../checkpoint/state-home.js';
 import type { CheckpointStore, StoreSession } from '../checkpoint/store.js';
-import { StoredValues, useStore } from '../checkpoint/stored-values.js';
+import { StoredValues, useStore, valueOf } from '../checkpoint/stored-values.js';
 import { messageOf } from '../common/errors.js';
 import { drive, Gate, wait, type Coroutine } from '../runtime/eventually.js';
 import type { WaitingOn } from '../runtime/scope.js';
@@ -62,7 +62,7 @@ export class Saving {
   }
 
   private *markRunning(session: StoreSession): Coroutine<void> {
-    requireStartable(this.title, decodeMark(yield* useStore(this.title, 'read', () => session.get(RUN))));
+    requireStartable(this.title, decodeMark(yield* valueOf(this.title, session, RUN)));
     const mark = encodeMark({ state: 'running', since: Date.now(), process: thisProcess() });
     this.marked = true;
     yield* useStore(this.title, 'written', () => session.write(new Map([[RUN, mark]])));

@@ -165,7 +165,7 @@ export class Poller<T, P> implements Source<T, Log<T, P>> {
     if (records.length !== count) {
       const problem = `the batch to replay had ${count} records from ${describe(from)} to ${describe(until)}, and replay gave ${records.length}.`;
       const risk = records.length > count ? ', which may count records twice' : '';
-      const fix = `Make replay give what poll gave. To go on with what is there${risk}, set onDataLoss: 'skip'.`;
+      const fix = `Its input has changed since, or replay does not give what poll gave. Put that right, or to go on with what is there${risk}, set onDataLoss: 'skip'.`;
       if (this.settings.onDataLoss === 'fail') throw new MicroBatchError('DATA_LOST', `${problem} ${fix}`);
       this.warn(`${problem} Going on with what is there${risk}.`);
     }

@@ -119,13 +119,19 @@ function textOf(bytes: Buffer): string {
   throw new Error('it has bytes that are not UTF-8. To read values as they are, pass value: (bytes) => bytes');
 }
 
+function notPending<V>(value: V): V {
+  if (!(value instanceof Promise)) return value;
+  value.catch(() => {});
+  throw new Error('value gave a Promise. Decode at once, or pass value: (bytes) => bytes and use mapRecordsAsync.');
+}
+
 function decodeEntry<V>([rawId, list]: RawEntry, value: (bytes: Buffer, field: string) => V): RedisStreamEntry<V> {
   const id = rawId.toString();
   const fields: [string, V][] = [];
   try {
     for (let n = 0; n < list.length; n += 2) {
       const name = list[n].toString();
-      fields.push([name, value(list[n + 1], name)]);
+      fields.push([name, notPending(value(list[n + 1], name))]);
     }
   } catch (cause) {
     const problem = `entry ${id} cannot be decoded: ${(cause as Error | undefined)?.message ?? cause}`;

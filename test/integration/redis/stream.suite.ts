@@ -56,6 +56,13 @@ export function streamSuite(server) {
     expect(await entries({ value: (bytes) => bytes })).toEqual([{ id, fields: { word: Buffer.from([0xff]) } }]);
   });
 
+  test('refuses a decoder that is async, and keeps the entry for the next run', async () => {
+    await add('a');
+    const error = await failureOf(read({ value: async () => JSON.parse('{') }));
+    expect([error.code, error.message]).toEqual(['DECODE_FAILED', expect.stringContaining('value gave a Promise')]);
+    expect(await read()).toBe('a');
+  });
+
   test("'latest' holds for the first run alone", async () => {
     await add('ab');
     expect(await read({ start: 'latest' })).toBe('');
