@@ -133,6 +133,10 @@ export class Checkpoint implements SinkLink {
     return drive(this.values.flush());
   }
 
+  confirmOwner(): PromiseLike<void> {
+    return drive(this.values.confirmOwner());
+  }
+
   /** Saves the state and retires the plan, in one write. */
   *commit(owners: readonly Owner[], committed: Committed): Coroutine<void> {
     for (const { name, state } of owners) if (isSinkOwner(name)) marksSince(state, this.resumedAfter ?? 0);

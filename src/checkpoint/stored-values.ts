@@ -1,7 +1,7 @@
 import { describe } from '../common/describe.js';
 import { messageOf, MicroBatchError } from '../common/errors.js';
 import { isBytes } from '../common/kinds.js';
-import { drive, wait, type Eventually, type Coroutine } from '../runtime/eventually.js';
+import { drive, Gate, wait, type Eventually, type Coroutine } from '../runtime/eventually.js';
 import { FORMAT_VERSION, seal, unseal } from './envelope.js';
 import { concat } from './log-format.js';
 import type { AfterOutage, StoreSession } from './store.js';
@@ -16,6 +16,7 @@ export type Parts = readonly [from: number, to: number];
 /** Checked reads and all-or-nothing writes over a store session, with errors that say which checkpoint is meant. */
 export class StoredValues {
   private changes = new Map<string, Uint8Array | undefined>();
+  private writing: Gate | undefined;
 
   /** @param title Such as "The checkpoint of job 'x' in …". */
   constructor(
@@ -87,7 +88,23 @@ export class StoredValues {
   *flush(afterOutage?: AfterOutage): Coroutine<void> {
     const { changes } = this;
     this.changes = new Map();
-    yield* useStore(this.title, 'written', () => this.session.write(changes, afterOutage));
+    yield* this.write(changes, afterOutage);
+  }
+
+  /** Throws `FENCED` if a newer run has the checkpoint. It writes nothing, so it can be called at any time. */
+  *confirmOwner(): Coroutine<void> {
+    yield* this.write(new Map());
+  }
+
+  /** A store gets one write at a time. */
+  private *write(changes: ReadonlyMap<string, Uint8Array | undefined>, afterOutage?: AfterOutage): Coroutine<void> {
+    const [earlier, mine] = [this.writing, (this.writing = new Gate())];
+    try {
+      yield* wait(earlier);
+      yield* useStore(this.title, 'written', () => this.session.write(changes, afterOutage));
+    } finally {
+      mine.resolve();
+    }
   }
 }
 

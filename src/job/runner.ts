@@ -235,6 +235,7 @@ export class Runner {
       state: feed.owner.state,
       scratch: () => this.job.state?.scratchOf(jobName, feed.owner.name, logger),
       willReplay: !this.ticking && !!this.checkpoint?.unfinished?.slices.some((s) => s.source === feed.owner.name),
+      confirmOwner: () => this.checkpoint?.confirmOwner(),
       end: () => {
         feed.ended = true;
         this.hurry();

@@ -68,6 +68,8 @@ export interface SourceContext {
   scratch(): Scratch | undefined;
   /** `replay` is the next call after `open`, so reading ahead from the saved position would be in vain. */
   readonly willReplay: boolean;
+  /** Fails with `FENCED` if a newer run has taken over the job's checkpoint. */
+  confirmOwner(): Eventually<void>;
   /** The next `take` will be the last. When that holds for all sources, the job takes without waiting for the clock. */
   end(): void;
   /** Fails the job after it has committed the batch at hand, and whatever `stop` says is left. */

@@ -7,7 +7,6 @@ import { nameOf, type PartitionOffset } from './topic-partition.js';
 const HANDLED = [
   Code.REBALANCE_IN_PROGRESS,
   Code.ILLEGAL_GENERATION,
-  Code.UNKNOWN_MEMBER_ID,
   Code.GROUP_ID_NOT_FOUND,
   Code.UNKNOWN_TOPIC_OR_PARTITION,
 ];
@@ -52,16 +51,19 @@ export class Committer {
     for (let asStranger = false; ;) {
       // The commit and the join go by different connections, so either reply may come first.
       const { generation, joining } = session;
+      // Whether we may take our instance id back is for the heartbeat to find.
+      const dropped = [Code.UNKNOWN_MEMBER_ID, ...(session.options.confirmOwner ? [Code.FENCED_INSTANCE_ID] : [])];
+      const handled = [...HANDLED, ...dropped];
       try {
         const doing = `commit offsets to the group '${groupId}'`;
-        return await cluster.retry(doing, () => session.commit(offsets, { asStranger }), HANDLED);
+        return await cluster.retry(doing, () => session.commit(offsets, { asStranger }), handled);
       } catch (error) {
-        if (!hasCode(error, ...HANDLED)) throw error;
+        if (!hasCode(error, ...handled)) throw error;
         // The broker has taken the offsets of the topics that still exist.
         if (hasCode(error, Code.UNKNOWN_TOPIC_OR_PARTITION)) return;
         if (asStranger) break;
         const between = joining || session.joining || session.generation !== generation;
-        if (between && !hasCode(error, Code.UNKNOWN_MEMBER_ID)) await cluster.sleep(20);
+        if (between && !hasCode(error, ...dropped)) await cluster.sleep(20);
         else asStranger = true;
       }
     }

@@ -1,9 +1,7 @@
 import { MicroBatchError } from '../../common/errors.js';
 import type { Cluster } from './cluster.js';
 import { Committer } from './committer.js';
-import { hasCode } from './errors.js';
 import { type GroupOptions, GroupSession, type Outcome } from './group-session.js';
-import { Code } from './protocol/codes.js';
 import { nameOf, type TopicPartition } from './topic-partition.js';
 
 /** Is told of changes one at a time. Heartbeats go on while it works. */
@@ -83,12 +81,15 @@ export class GroupMember {
       while (this.mustJoin && !this.leaving) {
         if (this.dropped) {
           await this.release(this.owned, 'dropped');
+          await this.session.options.confirmOwner?.();
+          if (this.leaving) return;
           this.session.forget();
           this.dropped = false;
         }
         this.mustJoin = false;
         const share = await this.join();
-        if (!share) this.mustJoin = true;
+        if (share === 'dropped') this.dropped = true;
+        if (!share || share === 'dropped') this.mustJoin = true;
         else if (!this.leaving) await this.adopt(share);
       }
     } finally {
@@ -96,17 +97,13 @@ export class GroupMember {
     }
   }
 
-  private async join(): Promise<Outcome | undefined> {
+  private async join(): Promise<Outcome | 'dropped' | undefined> {
     const join = () => this.session.join({ topics: [...this.topics], owned: this.owned });
     const { name, logger } = this.cluster.owner;
     const waiting = `${name}: waiting for ${this.label}. A member that crashed holds it up until its sessionTimeout.`;
     const notice = setTimeout(() => logger.info(waiting), SLOW_JOIN);
     try {
-      return await this.cluster.retry(`join ${this.label}`, join, [Code.UNKNOWN_MEMBER_ID]);
-    } catch (error) {
-      if (!hasCode(error, Code.UNKNOWN_MEMBER_ID)) throw error;
-      this.dropped = true;
-      return undefined;
+      return await this.cluster.retry(`join ${this.label}`, join);
     } finally {
       clearTimeout(notice);
     }

@@ -14,6 +14,11 @@ export interface GroupOptions {
   readonly sessionTimeout: number;
   /** Lets a restarted process take its own place at once, and fences the one that had it. */
   readonly instanceId?: string;
+  /**
+   * Fails if the instance id has passed to another process. The group gives an id to whichever asked last, which can be
+   * an older process that was frozen. With this to say whose it is, its owner takes it back, and the other leaves it alone.
+   */
+  readonly confirmOwner?: () => PromiseLike<void> | void;
   /** Keeps the partitions with the same number together, whatever their topic. Without it, a static member shares no topic. */
   readonly byNumber?: boolean;
 }
@@ -26,6 +31,9 @@ export interface Outcome extends Share {
 
 /** How long the group waits for a member that is alive, but still busy with a batch. */
 const REBALANCE_TIMEOUT = 30 * 60_000;
+/** An older process takes the id once at most. One that keeps taking it has a copy of the checkpoint. */
+const MAX_DISPLACEMENTS = 2;
+const DISPLACEMENT_WINDOW = 5 * 60_000;
 
 const digestOf = (topics: Claim['topics']) => createHash('sha256').update(topics.toSorted().join()).digest('base64url');
 
@@ -39,6 +47,8 @@ export class GroupSession {
   /** From the start of a join until it has a share or is dropped, however many attempts that takes. */
   joining = false;
   private lastContact = -Infinity;
+  /** When another process last took our instance id. */
+  private displacements: number[] = [];
 
   constructor(
     cluster: Cluster,
@@ -52,6 +62,13 @@ export class GroupSession {
     return performance.now() - this.lastContact < this.options.sessionTimeout;
   }
 
+  /** The codes which say that the group has dropped us, and that we may join again. */
+  get droppedCodes(): number[] {
+    const persistent =
+      performance.now() - (this.displacements.at(-MAX_DISPLACEMENTS) ?? -Infinity) < DISPLACEMENT_WINDOW;
+    return [Code.UNKNOWN_MEMBER_ID, ...(this.options.confirmOwner && !persistent ? [Code.FENCED_INSTANCE_ID] : [])];
+  }
+
   /** Starts again as a stranger, after the group has dropped us. */
   forget(): void {
     [this.memberId, this.generation, this.lastContact] = ['', -1, -Infinity];
@@ -59,7 +76,7 @@ export class GroupSession {
   }
 
   /** One round of joining. It gives nothing if another round is needed. */
-  async join(claim: Pick<Claim, 'topics' | 'owned'>): Promise<Outcome | undefined> {
+  async join(claim: Pick<Claim, 'topics' | 'owned'>): Promise<Outcome | 'dropped' | undefined> {
     const { sessionTimeout, instanceId, byNumber = false } = this.options;
     const exclusive = !!instanceId && !byNumber;
     const subject = digestOf(claim.topics);
@@ -104,8 +121,9 @@ export class GroupSession {
       return { ...share, unfinished: !share.final };
     } catch (error) {
       if (hasCode(error, Code.REBALANCE_IN_PROGRESS, Code.ILLEGAL_GENERATION)) return undefined;
-      if (hasCode(error, Code.UNKNOWN_MEMBER_ID)) this.joining = false;
-      throw error;
+      if (!hasCode(error, ...this.droppedCodes)) throw error;
+      this.joining = false;
+      return this.dropped(error);
     }
   }
 
@@ -118,10 +136,12 @@ export class GroupSession {
       this.lastContact = Math.max(this.lastContact, sent);
       return 'stable';
     } catch (error) {
+      // We have joined anew since it was sent, and so fenced our own earlier id.
+      if (hasCode(error, Code.FENCED_INSTANCE_ID) && memberId !== this.memberId) return 'stable';
       if (hasCode(error, Code.REBALANCE_IN_PROGRESS)) this.lastContact = Math.max(this.lastContact, sent);
-      else if (!hasCode(error, Code.ILLEGAL_GENERATION, Code.UNKNOWN_MEMBER_ID)) throw error;
+      else if (!hasCode(error, Code.ILLEGAL_GENERATION, ...this.droppedCodes)) throw error;
       if (joining || this.joining || memberId !== this.memberId || generation !== this.generation) return 'stable';
-      return hasCode(error, Code.UNKNOWN_MEMBER_ID) ? 'dropped' : 'rejoin';
+      return hasCode(error, ...this.droppedCodes) ? this.dropped(error) : 'rejoin';
     }
   }
 
@@ -140,6 +160,12 @@ export class GroupSession {
     const { identity } = this;
     if (this.memberId !== '')
       await this.coordinator.ask(LeaveGroup, { ...identity, members: [identity] }).catch(() => {});
+  }
+
+  private dropped(error: unknown): 'dropped' {
+    if (hasCode(error, Code.FENCED_INSTANCE_ID))
+      this.displacements = [...this.displacements, performance.now()].slice(-MAX_DISPLACEMENTS);
+    return 'dropped';
   }
 
   private get identity() {

@@ -65,7 +65,8 @@ function groupOf(settings: StreamSettings, context: SourceContext): GroupOptions
   const instance = context.state.cell<string>('instance');
   if (context.state.saved && instance.get() === undefined) instance.set(`microbatch-${randomUUID()}`);
   const sessionTimeout = sessionTimeoutOf(settings, context.interval);
-  return { groupId, sessionTimeout, instanceId: instance.get() };
+  const instanceId = instance.get();
+  return { groupId, sessionTimeout, instanceId, confirmOwner: instanceId ? context.confirmOwner : undefined };
 }
 
 const claims = new WeakMap<Job, Map<string, StreamSettings>>();

@@ -12,6 +12,7 @@ import {
   uniqueName,
   withAdmin,
 } from '../../support/kafka.js';
+import { startProxy } from '../../services/proxy.js';
 import { until } from '../../support/until.js';
 import { drain, failure, follow, numbers, sorted, testJob } from './jobs.js';
 
@@ -144,5 +145,47 @@ export function groups(broker: () => string) {
     expect((await drain(options, jobOptions)).values()).toEqual(['0', '1']);
     stuck();
     await expect(old.done).rejects.toMatchObject({ code: 'FENCED' });
+  });
+
+  test('an older process that reaches the group after the newer does not end it', async () => {
+    const topic = await topicWith(broker(), ['0']);
+    const options = { brokers: broker(), topics: [topic] };
+    const jobOptions = { name: uniqueName('job'), checkpoint: memoryCheckpoint() };
+    await drain(options, jobOptions);
+    // It is held up before it joins the group, and again before the write that would show it that it is fenced.
+    const proxy = await startProxy(broker());
+    let stage = 'starting';
+    const open = async (job) => {
+      const session = await jobOptions.checkpoint.open(job);
+      async function write(changes) {
+        if (stage === 'joining') stage = 'joined';
+        await until(() => stage !== 'joined');
+        return session.write(changes);
+      }
+      return { ...session, write };
+    };
+    proxy.refuse();
+    const old = follow(
+      { ...options, brokers: proxy.address },
+      { ...jobOptions, checkpoint: { ...jobOptions.checkpoint, open } },
+    );
+    try {
+      await until(() => proxy.connections.accepted > 0);
+      const owner = follow(options, jobOptions);
+      await until(() => owner.progress.length > 0);
+      stage = 'joining';
+      proxy.refuse(false);
+      await until(() => stage === 'joined');
+
+      await produce(broker(), topic, ['1']);
+      const told = async () => (await committedOffsets(broker(), jobOptions.name, topic))[0] === 2;
+      await Promise.race([owner.done, until(told)]);
+      expect([old.values(), owner.values()]).toEqual([[], ['1']]);
+    } finally {
+      stage = 'over';
+      await old.done.catch(() => {});
+      await proxy.stop();
+    }
+    await expect(old.done).rejects.toMatchObject(failure('FENCED', 'checkpoint'));
   });
 }
