@@ -36,9 +36,10 @@ export class RateControl {
   private share = 1;
   /** The fraction of a record that `maxRatePerPartition` has allowed and no batch has had. */
   private credit = 0;
-  /** The first of the batches in a row that took too long. */
-  private firstSlow: { records: number; time: number } | undefined;
-  /** What a batch costs however small it is, if that alone is over the target. */
+  private wasSlow = false;
+  /** A batch that took too long, while all since have been smaller, and how small one has to be to compare with it. */
+  private firstSlow: { records: number; time: number; small: number } | undefined;
+  /** What a batch costs however small it is, if that alone has been found to be over the target. */
   private fixedCost = 0;
   private warySteps = 0;
 
@@ -77,15 +78,18 @@ export class RateControl {
 
     const time = Math.max(processingTime, 0.1);
     const limit = this.batchLimit(partitions);
-    const wasSlow = this.firstSlow !== undefined;
+    const next = this.nextBatch(partitions);
+    // Each partition gives a record, whatever the limit.
+    const least = next < records ? records <= partitions : next === 1;
     if (throttled) [this.warySteps, this.fixedCost, this.firstSlow] = [WARY_STEPS, 0, undefined];
-    else this.learnFixedCost(records, time);
+    else this.learnFixedCost(records, time, least);
     const step = Math.min(1, interval / 1000);
     const growth = this.warySteps > 0 ? WARY_GROWTH ** step : MAX_GROWTH;
     this.warySteps -= step;
     const delay = Math.max(0, schedulingDelay + time - interval);
     this.share = this.fixedCost > 0 ? 1 : Math.max(MIN_SHARE, 1 - (CATCH_UP * delay) / interval);
-    const target = Math.max(TARGET * interval, 2 * this.fixedCost);
+    const { target, wasSlow } = this;
+    this.wasSlow = time > target && !throttled;
     // Counting the limit's fraction lets it grow from a single record.
     const fits = (records === Math.floor(limit) ? limit : records) * Math.min(target / time, growth);
 
@@ -95,19 +99,29 @@ export class RateControl {
     else this.limit = Math.max(1, fits);
   }
 
-  /** Where much smaller batches turn out no quicker, shrinking them further would only starve the job. */
-  private learnFixedCost(records: number, time: number): void {
-    const target = TARGET * this.options.interval;
+  /**
+   * Where much smaller batches turn out little quicker, shrinking them further would only starve the job.
+   * @param least The limit can make no batch smaller than this one.
+   */
+  private learnFixedCost(records: number, time: number, least: boolean): void {
     // It fades, so that smaller batches are tried again from time to time.
-    this.fixedCost = time <= target ? 0 : Math.min(this.fixedCost * 0.98, time);
-    if (time <= Math.max(target, 2 * this.fixedCost)) {
-      this.firstSlow = undefined;
-    } else if (!this.firstSlow || time > 1.25 * this.firstSlow.time || time < 0.8 * this.firstSlow.time) {
-      this.firstSlow = { records, time };
-    } else if (records <= this.firstSlow.records / 4) {
-      this.fixedCost = time;
-      this.firstSlow = undefined;
+    this.fixedCost = Math.min(this.fixedCost * 0.98, time);
+    if (2 * this.fixedCost <= TARGET * this.options.interval) this.fixedCost = 0;
+    const { firstSlow, target } = this;
+    const slow = time > target;
+    if (slow && least) this.fixedCost = time;
+    else if (firstSlow && records < firstSlow.records) {
+      if (records > firstSlow.small) return;
+      // Times vary. One quick batch does not settle it, but after that a slow one has to be smaller still.
+      if (!slow) return void (firstSlow.small = firstSlow.records / 16);
+      const forEach = Math.max(0, firstSlow.time - time) / (firstSlow.records - records);
+      if (time - forEach * records > target) this.fixedCost = time - forEach * records;
     }
+    this.firstSlow = time > this.target ? { records, time, small: records / 4 } : undefined;
+  }
+
+  private get target(): number {
+    return Math.max(TARGET * this.options.interval, 2 * this.fixedCost);
   }
 
   /** What `maxRatePerPartition` allows in one interval. */

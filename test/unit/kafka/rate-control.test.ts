@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { RateControl } from '../../../src/job/rate-control.js';
+import { seeded } from '../../chaos/random.js';
 
 const BACKLOG = [1e9];
 const sum = (values: number[]) => values.reduce((a, b) => a + b, 0);
@@ -53,15 +54,42 @@ test('empty batches and quick small ones leave the limit alone, and one hiccup o
   expect(rate.rate(1)).toBe(Math.floor(before / 2));
 });
 
-test('a sink that needs longer than the interval for one record still gets records', () => {
-  const batches = simulate(control({ initialRate: 10 }), (n) => n * 5000, 20);
-  expect(new Set(batches.slice(1).map(({ records }) => records))).toEqual(new Set([1]));
+test('a sink that needs longer than the interval for one record gets a few at a time', () => {
+  const batches = simulate(control({ initialRate: 10 }), (n) => n * 5000, 200);
+  expect(new Set(batches.slice(1).map(({ records }) => records))).toEqual(new Set([1, 2, 3]));
 });
 
 test('a sink whose fixed cost is over the interval is not starved', () => {
   const batches = simulate(control(), (n) => 1500 + n / 100, 300).slice(50);
   // With no limit at all it would approach 100 records a millisecond.
   expect(sum(batches.map(({ records }) => records)) / sum(batches.map(({ time }) => time))).toBeGreaterThan(15);
+});
+
+describe.each([1, 16])('with %i partitions', (partitions) => {
+  const lags = new Array(partitions).fill(1e9);
+  /** Each record takes 0.01 ms, and a batch from half to one and a half times its usual time. */
+  function uneven(fixed: number, seed: number, options = {}) {
+    const random = seeded(seed);
+    const cost = (n) => (fixed + n / 100) * (0.5 + random.below(1000) / 1000);
+    return simulate(control(options), cost, 400, lags).slice(100);
+  }
+  const useful = (batches) => sum(batches.map(({ records }) => records / 100)) / sum(batches.map(({ time }) => time));
+  const seeds = [1, 2, 3, 4, 5, 6, 7, 8];
+
+  test.each([800, 1000, 1500, 4000])('an uneven fixed cost of %i ms does not starve it', (fixed) => {
+    for (const seed of seeds) expect(useful(uneven(fixed, seed))).toBeGreaterThan(0.05);
+  });
+
+  test('it gets away from the least batch that it can make', () => {
+    expect(useful(simulate(control({ initialRate: 1 }), (n) => 1500 + n / 100, 100, lags))).toBeGreaterThan(0.15);
+  });
+
+  test('uneven times are not taken for a fixed cost', () => {
+    for (const seed of seeds) {
+      const delays = uneven(200, seed).map(({ delay }) => delay);
+      expect(sum(delays) / delays.length).toBeLessThan(250);
+    }
+  });
 });
 
 test('maxRatePerPartition holds from the first batch, also below one record a batch', () => {
