@@ -10,7 +10,7 @@ import { labelOf, layoutOf, type MapLayout } from './layouts.js';
 import { keyOfRow, scanLog } from './log.js';
 import type { SavedJob } from './saved-job.js';
 import { cannotSplit, type SplitPlan } from './split-plan.js';
-import { POSITION_MAPS } from './survey.js';
+import { POSITION_MAPS, topicsOf } from './survey.js';
 
 /** @param drain Called after each part that is read, to write out what has gathered. */
 export async function deal(job: SavedJob, plan: SplitPlan, logs: readonly LogWriter[], drain: () => Promise<void>) {
@@ -28,11 +28,15 @@ export async function deal(job: SavedJob, plan: SplitPlan, logs: readonly LogWri
   await scanLog(job, survey.snapshot, 'Splitting', visit, drain);
 
   const positions = survey.space(source);
+  const [topics, placed] = [topicsOf(source.places), new Set(source.places.map(nameOf))];
   for (const [task, log] of logs.entries()) {
     if (source.whereabouts) log.put(source.name, 'cells', WHEREABOUTS, source.whereabouts);
     for (const map of POSITION_MAPS)
       for (const { key, value } of positions.map<[string, number], unknown>(map))
         if (key[1] === task) log.put(source.name, map, key, value);
+    // The job would have read all of a partition that was added since it ran. Its task cannot tell that it is new.
+    for (const topic of topics)
+      if (!placed.has(nameOf({ topic, partition: task }))) log.put(source.name, 'landmarks', [topic, task], 'earliest');
 
     for (const owner of operators) {
       const isGone = ({ partition }: { partition: number }) => partition !== task || plan.shuffled.includes(owner.name);

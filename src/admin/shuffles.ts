@@ -1,7 +1,7 @@
 // A job with a shuffle has part of its work in the shuffle's topic, between the checkpoints of two tasks.
 import type { Head } from '../checkpoint/checkpoint.js';
 import type { LogWriter } from '../checkpoint/log-format.js';
-import { nameOf } from '../clients/kafka/topic-partition.js';
+import { nameOf, partitionsOf } from '../clients/kafka/topic-partition.js';
 import { MicroBatchError } from '../common/errors.js';
 import { howToReach, type Clusters } from './kafka-logs.js';
 import { roleOf } from './layouts.js';
@@ -54,8 +54,16 @@ export async function emptiedShuffles(
     }),
   );
   const counts = await logs.counts([...new Set(places.map(({ topic }) => topic))]);
-  const there = places.filter(({ topic, partition }) => partition < (counts.get(topic) ?? 0));
-  const ends = await logs.find(there, 'latest');
+  const ends = await logs.find(partitionsOf(counts), 'latest');
+  const placed = new Set(places.map(nameOf));
+  const unread = partitionsOf(counts).find((at) => !placed.has(nameOf(at)) && ends.get(nameOf(at))! > 0);
+  if (unread) {
+    throw new MicroBatchError(
+      'CHECKPOINT_MISMATCH',
+      `rewind: task ${unread.partition} has yet to start on '${unread.topic}', so the pairs that wait there for it cannot ` +
+        'be dropped, and would count twice. Run the job until every task has had a batch, and then rewind.',
+    );
+  }
   job.notes.push(`The pairs that are on their way through shuffleByKey ${quoted(names)} are dropped with the state.`);
 
   return (survey, log) => {

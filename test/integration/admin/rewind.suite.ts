@@ -206,4 +206,24 @@ export function rewindSuite(servers) {
     await expect(scene.runTasks()).rejects.toMatchObject({ code: expect.stringMatching(/FENCED|DATA_LOST/) });
     expect(await scene.totals()).toEqual({ set: each(3), add: each(3) });
   });
+
+  test('its state is not cleared while pairs wait for a task that has never started', async () => {
+    scene.step = () => shuffleByKey({ name: 'by-user' });
+    await scene.send([1], () => ({ partition: 0 }));
+    const { checkpoint } = scene;
+    const open = async (job, context) => {
+      if (job.endsWith('/1')) throw await until(() => context.signal.aborted);
+      return checkpoint.open(job, context);
+    };
+    const run = scene.startTasks(undefined, { checkpoint: { ...checkpoint, open } });
+    await until(async () => Object.keys((await scene.totals()).add).length > 0);
+    await run.stop();
+    await expect(move(afresh)).rejects.toMatchObject(failure('CHECKPOINT_MISMATCH', /task 1 has yet to start/));
+
+    await scene.runTasks();
+    await move(afresh);
+    await scene.emptyAdded();
+    await scene.runTasks();
+    expect(await scene.totals()).toEqual({ set: each(1), add: each(1) });
+  });
 }

@@ -56,7 +56,7 @@ export async function newScene({ services, redis }, checkpoint = memoryCheckpoin
       return { done, progress, stop: () => job.stop() };
     },
     startTasks: (until = undefined, options = {}) =>
-      runPartitioned({ ...settings(), ...options, kafka: input(until) }, (_, messages) =>
+      runPartitioned({ ...settings(), ...options, kafka: { ...input(until), ...options.kafka } }, (_, messages) =>
         scene.program(messages.pipe(pairs)),
       ),
     runJob: (options = {}) => scene.startJob('end', options).done,

@@ -5,6 +5,7 @@ import { backup, inspect, restore, split } from 'rxjs-microbatch/admin';
 import { shuffleByKey } from 'rxjs-microbatch/kafka';
 import { diskState } from 'rxjs-microbatch/node';
 import { contentsOf, dyingAfter, failure, survives } from '../../support/admin.js';
+import { growTopic } from '../../support/kafka.js';
 import { tempDirectory } from '../../support/temp.js';
 import { until } from '../../support/until.js';
 import { each, newScene, PARTITIONS, USERS } from './scene.js';
@@ -211,6 +212,26 @@ export function splitSuite(servers) {
     await scene.send([3]);
     await scene.runTasks();
     expect(totals).toEqual(each(5));
+  });
+
+  test('has a partition that was added since the job ran read from its beginning', async () => {
+    await scene.send([1]);
+    await scene.runJob();
+    await growTopic(scene.brokers, scene.topic, PARTITIONS + 1);
+    await scene.send([2], () => ({ partition: PARTITIONS }));
+    await divide({ trustKeys: true });
+    // A group that knows nothing of the job, and the task with nothing to restore starts first.
+    const { checkpoint } = scene;
+    let started = false;
+    const open = async (job, context) => {
+      if (!job.endsWith(`/${PARTITIONS}`)) await until(() => started || context.signal.aborted);
+      return checkpoint.open(job, context);
+    };
+    const kafka = { groupId: `${scene.name}-tasks`, startingOffsets: 'latest' };
+    const run = scene.startTasks('end', { checkpoint: { ...checkpoint, open }, kafka });
+    run.progress$.subscribe(() => (started = true));
+    await run;
+    expect((await scene.totals()).add).toEqual(each(2));
   });
 
   test('carries over the version of a state', async () => {
