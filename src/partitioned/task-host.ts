@@ -94,12 +94,11 @@ export class TaskHost implements Run {
       );
     // A member may be given nothing, or more after it has finished, so only a settled group says that the work is done.
     const finished = () => started && subscription.settled && this.working.size === 0;
-    let exhausted = false;
     const watch = setInterval(() => {
       const standing =
         kafka.bounded && finished() ? 'finished' : started && subscription.settled ? 'settled' : 'joining';
       if (standing !== this.standing) this.standing$.next(standing);
-      if ((exhausted = standing === 'finished' && crew.cue === 'finish')) this.stop();
+      if (standing === 'finished' && crew.cue === 'finish') this.stop();
       if (!kafka.bounded && crew.cue !== 'wait' && standing === 'settled') clearInterval(watch);
     }, POLL);
 
@@ -108,7 +107,8 @@ export class TaskHost implements Run {
     await Promise.all([...this.tasks.values()].map((task) => task.stop()));
     const within = Math.max(FAREWELL, this.deadline - performance.now());
     await this.place.shuffles.close(within);
-    await subscription.close(within, { keepPlace: crew.keepsPlace && !exhausted });
+    // A place that is kept carries on this run of the group, in which the tasks that have ended would read no more.
+    await subscription.close(within, { keepPlace: crew.keepsPlace && !kafka.bounded });
     this.group.end(this.failure);
     if (this.failure) throw this.failure.error;
   }

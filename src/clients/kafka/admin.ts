@@ -8,15 +8,20 @@ import { byTopic, groupBy, type PartitionOffset } from './topic-partition.js';
 export interface NewTopic {
   readonly name: string;
   readonly partitions: number;
+  /** Without it, the brokers' default. */
+  readonly replicas: number | undefined;
   readonly config: Readonly<Record<string, string | number>>;
 }
 
-/** Creates a topic with the brokers' default replication, unless it is there already. */
-export function createTopic(cluster: Cluster, { name, partitions, config }: NewTopic): Promise<void> {
+/** Creates a topic, unless it is there already, and waits until the brokers show it. */
+export async function createTopic(
+  cluster: Cluster,
+  { name, partitions, replicas = -1, config }: NewTopic,
+): Promise<void> {
   const configs = Object.entries(config).map(([name, value]) => ({ name, value: String(value) }));
-  const topics = [{ name, numPartitions: partitions, replicationFactor: -1, configs }];
+  const topics = [{ name, numPartitions: partitions, replicationFactor: replicas, configs }];
   const request = { topics, timeoutMs: Math.ceil(0.9 * cluster.settings.requestTimeout) };
-  return cluster.retry(`create the topic '${name}'`, async (attempt) => {
+  await cluster.retry(`create the topic '${name}'`, async (attempt) => {
     await cluster.refresh([]);
     // Under ZooKeeper only the controller takes it, and the others say so.
     const live = cluster.directory.live.toSorted((a, b) => (a.label < b.label ? -1 : 1));
@@ -24,6 +29,10 @@ export function createTopic(cluster: Cluster, { name, partitions, config }: NewT
     const [{ errorCode, errorMessage }] = (await cluster.ask(live[attempt % live.length], CreateTopics, request))
       .topics;
     if (errorCode !== Code.TOPIC_ALREADY_EXISTS) failOn(errorCode, errorMessage);
+  });
+  // The controller answers before the brokers have heard of it.
+  await cluster.retry(`find the new topic '${name}'`, async () => {
+    if (!(await cluster.refresh([name])).has(name)) throw new BrokerError(Code.UNKNOWN_TOPIC_OR_PARTITION);
   });
 }
 

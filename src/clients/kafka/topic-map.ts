@@ -13,6 +13,7 @@ export interface Leadership {
   readonly leader: number;
   readonly epoch: number;
   inSync: readonly number[];
+  replicas: number;
 }
 
 /** For each topic that exists, its number of partitions or why that cannot be had. */
@@ -57,13 +58,16 @@ export class TopicMap {
     const before = this.topics.get(name) ?? [];
     // Epochs start again in a topic that is made anew, so with no id to tell, the ones that we had say nothing.
     const after = !complete && topicId !== undefined && before[0]?.topicId === topicId ? [...before] : [];
-    for (const { partitionIndex: n, leaderId: leader, leaderEpoch: epoch, isrNodes } of reports.flatMap(
+    for (const { partitionIndex: n, leaderId: leader, leaderEpoch: epoch, isrNodes, replicaNodes } of reports.flatMap(
       ({ partitions }) => partitions,
     )) {
       if (epoch < (after[n]?.epoch ?? -1)) continue;
       const old: Leadership | undefined = before[n];
       const same = old && old.topicId === topicId && old.leader === leader && old.epoch === epoch;
-      after[n] = Object.assign(same ? old : { topicId, leader, epoch }, { inSync: isrNodes });
+      after[n] = Object.assign(same ? old : { topicId, leader, epoch }, {
+        inSync: isrNodes,
+        replicas: replicaNodes.length,
+      });
     }
     this.topics.set(name, after);
     return after.length;

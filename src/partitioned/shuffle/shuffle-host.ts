@@ -66,10 +66,10 @@ export class ShuffleHost {
   }
 
   private readonly ensure = batcher(async ([{ shuffle, all }]: { shuffle: Shuffle; all: readonly Shuffle[] }[]) => {
-    const { cluster } = this.subscription;
+    const { cluster, layout } = this.subscription;
     const others = all.filter((other) => other !== shuffle).map(({ topic }) => topic);
     const [size = this.tasks] = (await cluster.refresh(others).catch(() => new Map<string, number>())).values();
-    return ensureTopic(cluster, shuffle, Math.min(size, this.tasks));
+    return ensureTopic(cluster, shuffle, Math.min(size, this.tasks), [...layout.keys()]);
   });
 
   /** Where a task with no position of its own starts: after what an earlier checkpoint of this group has read. */
@@ -83,9 +83,13 @@ export class ShuffleHost {
     return { offset: Math.max(passed, found.get(nameOf(at))!), topicId };
   }
 
-  /** Whether any task of the group has committed a batch with this topic as a shuffle's. */
-  async hasRead(topic: string): Promise<boolean> {
-    return (await this.commits()).some((commit) => commit.topic === topic && commit.offset >= 0);
+  /**
+   * Whether any task has written to a shuffle's topic. Its first report goes to every partition. The group's offsets
+   * would not do: they expire even while it runs, since its members do not subscribe to the topic (KIP-496).
+   */
+  async isUsed(topic: string): Promise<boolean> {
+    const at = { topic, partition: 0 };
+    return (await this.subscription.offsets.findAll([at], 'latest', 'read-uncommitted')).get(nameOf(at))! > 0;
   }
 
   private readonly readCommits = batcher(() => groupOffsets(this.group, []));

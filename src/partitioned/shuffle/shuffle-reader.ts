@@ -68,7 +68,9 @@ export class ShuffleReader {
   pull(starved: boolean): void {
     const { fetcher, readers } = this.host;
     const room = fetcher.options.maxBufferBytes / readers.size - this.mailbox.bytes;
-    if (room > 0 || starved) this.add(this.reader.take(Infinity, { maxDecoded: fetcher.options.maxBufferBytes }));
+    // With no whole pair in it, it is full of the start of a large one.
+    if (room > 0 || starved || this.mailbox.pairs === 0)
+      this.add(this.reader.take(Infinity, { maxDecoded: fetcher.options.maxBufferBytes }));
   }
 
   /** Reads again what was taken between the start and a later position. */

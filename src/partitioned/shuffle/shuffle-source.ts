@@ -15,7 +15,7 @@ import { patienceFor, Senders } from './senders.js';
 import type { Ends } from './shuffle-host.js';
 import { ShuffleReader, type Position } from './shuffle-reader.js';
 import type { ShuffleTask } from './shuffle-task.js';
-import { wrongSize } from './shuffle-topic.js';
+import { tooFewTasks, wrongSize } from './shuffle-topic.js';
 import { ShuffleWriter } from './shuffle-writer.js';
 import { Throttle } from './throttle.js';
 
@@ -74,10 +74,11 @@ export class ShuffleSource implements Source<AnyPair, Taken> {
     const size = await host.prepare(shuffle, task.shuffles);
     const wanted = this.savedPartitions ?? Math.min(size, host.tasks);
     if (size !== wanted) throw wrongSize(shuffle, size, wanted, this.savedPartitions !== undefined);
+    if (size > host.tasks) throw tooFewTasks(shuffle, size, host.tasks);
     this.partitions = size;
     if (partition >= size) {
       // This task may have been added since the shuffle was made. If no other has used the topic, it is just too small.
-      if (this.savedPartitions || (await host.hasRead(shuffle.topic))) return;
+      if (this.savedPartitions || (await host.isUsed(shuffle.topic))) return;
       throw wrongSize(shuffle, size, host.tasks, false);
     }
 

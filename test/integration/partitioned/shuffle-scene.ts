@@ -67,13 +67,11 @@ export class Scene {
 
   start(pipeline, { kafka = {}, ...options } = {}) {
     const { name, checkpoint, logger, broker, topic } = this;
-    // On a busy machine a transaction can take the whole interval, and adaptive batches would shrink to nothing.
     const input = {
       brokers: [broker],
       topics: [topic],
       startingOffsets: 'earliest',
       value: 'json',
-      adaptiveRate: false,
       ...kafka,
     } as const;
     const run = runPartitioned(

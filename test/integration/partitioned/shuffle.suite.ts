@@ -14,7 +14,7 @@ import {
 import { shuffleByKey } from 'rxjs-microbatch/kafka';
 import { serveMonitor } from 'rxjs-microbatch/monitor';
 import { startService } from '../../services/index.js';
-import { createTopic, deleteTopic, growTopic, produce, readTopic, withAdmin } from '../../support/kafka.js';
+import { createTopic, deleteTopic, growTopic, produce, readTopic, topicWith, withAdmin } from '../../support/kafka.js';
 import { until } from '../../support/until.js';
 import { count, counting, countsTo, gate, INTERVAL, Scene } from './shuffle-scene.js';
 
@@ -34,7 +34,7 @@ export function shuffles(broker: () => string) {
     scene(`${what} gets beyond its first rate`, 1, async (s) => {
       await s.send(0, numbers(input));
       const pipeline = (values) => values.pipe(flatMapRecords(pairsOf), toPairs(), shuffleByKey({ name: 'by' }));
-      await s.runToEnd(pipeline, { batchInterval: 1000, kafka: { adaptiveRate: true, initialRate: 10 } });
+      await s.runToEnd(pipeline, { batchInterval: 1000, kafka: { initialRate: 10 } });
       expect(Math.max(...s.progress.map(({ sources }) => sources[source].records))).toBeGreaterThan(first);
     });
   }
@@ -55,6 +55,19 @@ export function shuffles(broker: () => string) {
     expect(s.results).toHaveLength(keys.length);
     expect(s.results).toEqual(expect.arrayContaining(expected));
     expect(s.logger.lines).toEqual([]);
+  });
+
+  scene('a pair that is larger than the buffer gets through', 1, async (s) => {
+    await s.send(0, [3 * 2 ** 20]);
+    const pipeline = (input) =>
+      input.pipe(
+        mapRecords((length) => ['key', 'x'.repeat(length)]),
+        shuffleByKey({ name: 'by' }),
+        mapRecords(([, text]) => text.length),
+      );
+    s.start(pipeline, { kafka: { maxBufferBytes: 100_000 } });
+    await until(() => s.results.length > 0);
+    expect(s.records).toEqual([3 * 2 ** 20]);
   });
 
   scene('a value that cannot be saved fails its batch, which the mended program then sends', 2, async (s) => {
@@ -104,6 +117,19 @@ export function shuffles(broker: () => string) {
     expect(await readTopic(s.broker, s.shuffleTopic)).toEqual([]);
   });
 
+  scene('a run with an instanceId reads to the end, though its last had ended in some partitions', 2, async (s) => {
+    await s.send(
+      1,
+      numbers(100).flatMap(() => KEYS),
+    );
+    const first = s.runToEnd(counting(), { instanceId: 'host', kafka: { maxRatePerPartition: 10 } });
+    await s.ticks(3);
+    await first.stop();
+    await s.send(0, KEYS);
+    await s.runToEnd(counting(), { instanceId: 'host' });
+    expect(s.records).toEqual(countsTo(KEYS, 101));
+  });
+
   scene('a named topic of the wrong size is refused, and one of the right size is used', 2, async (s) => {
     await s.sendToEach(KEYS);
     for (const partitions of [1, 3]) {
@@ -123,6 +149,7 @@ export function shuffles(broker: () => string) {
       'authorizer.class.name': 'org.apache.kafka.metadata.authorizer.StandardAuthorizer',
       'super.users': 'User:ANONYMOUS',
       'allow.everyone.if.no.acl.found': true,
+      'message.max.bytes': 100_000,
     };
     const { address, sasl, stop } = await startService('kafka', { config });
     const { AclResourceTypes: Resource, AclOperationTypes: Right, AclPermissionTypes, ResourcePatternTypes } = kafkajs;
@@ -145,7 +172,13 @@ export function shuffles(broker: () => string) {
       const [, name, partitions] = / --create --topic (\S+) --partitions (\d+)/.exec(error.message);
       const settings = [...error.message.matchAll(/--config (\S+)=(\S+)/g)].map((match) => match.slice(1));
       await createTopic(address, { name, partitions: Number(partitions), config: Object.fromEntries(settings) });
-      await s.runToEnd(counting(), { kafka });
+      const large = (input) =>
+        input.pipe(
+          mapRecords((key) => [key, 'x'.repeat(200_000)]),
+          shuffleByKey({ name: 'by' }),
+          count(),
+        );
+      await s.runToEnd(large, { kafka });
       expect(s.records).toEqual(countsTo(KEYS, 2));
       expect(s.logger.lines).toEqual([expect.stringContaining('Give the Kafka user the right Delete')]);
     });
@@ -185,6 +218,37 @@ export function shuffles(broker: () => string) {
     await s.runToEnd(counting());
     expect(s.records).toEqual(countsTo(KEYS, 8));
     expect(s.logger.lines).toEqual([expect.stringContaining('the input has grown')]);
+  });
+
+  scene("it can grow while the job is stopped for so long that the group's offsets expire", 2, async (s) => {
+    await s.sendToEach(KEYS);
+    await s.runToEnd(counting());
+    await withAdmin(s.broker, (admin) => admin.deleteGroups([s.name]));
+    await growTopic(s.broker, s.topic, (s.partitions = 3));
+    await s.sendToEach(KEYS);
+    // The new task has no state to restore, so it is the first to start.
+    const { checkpoint } = s;
+    const added = () => s.progress.some(({ job }) => job.endsWith('/2'));
+    const open = async (job, context) => {
+      if (!job.endsWith('/2')) await until(() => added() || context.signal.aborted);
+      return checkpoint.open(job, context);
+    };
+    await s.runToEnd(counting(), { checkpoint: { ...checkpoint, open } });
+    expect(s.records).toEqual(countsTo(KEYS, 5));
+  });
+
+  scene('an input with too few partitions for its keys is refused until it has more', 2, async (s) => {
+    await s.sendToEach(KEYS);
+    await s.runToEnd(counting(), { kafka: { name: 'input' } });
+    const smaller = await topicWith(
+      s.broker,
+      KEYS.map((key) => JSON.stringify(key)),
+    );
+    const run = () => s.runToEnd(counting(), { kafka: { name: 'input', topics: [smaller] } });
+    await expect(run()).rejects.toMatchObject(failure('STREAMS_MISMATCH', 'until it has 2'));
+    await growTopic(s.broker, smaller, 2);
+    await run();
+    expect(s.records).toEqual(countsTo(KEYS, 3));
   });
 
   for (const [harm, code, does] of [
@@ -255,6 +319,10 @@ export function shuffles(broker: () => string) {
       const run = s.start(pipeline, { kafka: { maxRatePerPartition: 100 } });
       const own = () => s.progress.filter(({ job }) => job.endsWith('/0'));
       const read = () => own().reduce((sum, { records }) => sum + records, 0);
+      const warning = () =>
+        own()
+          .at(-1)
+          .sources.find(({ name }) => name === 'by').warning;
       let before;
       try {
         await until(
@@ -266,11 +334,12 @@ export function shuffles(broker: () => string) {
         );
         before = read();
         await s.ticks(10, [0]);
+        if (owners.length === 1) expect(await until(warning)).toMatch(/^the input is held back, .* \d\d s ago$/);
         expect([read(), before < 10_000]).toEqual([before, true]);
       } finally {
         release();
       }
-      await until(() => read() > before);
+      await until(() => read() > before && !warning());
       await run.stop();
       await s.runToEnd(pipeline);
       expect([s.results.length, new Set(s.records).size]).toEqual([10_000, 10_000]);
