@@ -33,13 +33,14 @@ const FIRST_WRITES = 3;
 const NO_OVERWRITE = { noOverwrite: true };
 const ENCODING = { encoding: 'binary', keyEncoding: 'binary', noSubdir: true } as const;
 
-/** One job's LMDB database, with a checksum on each value. The process that opened it last has it. */
+/** One job's LMDB database, with a checksum on each key and its value. The process that opened it last has it. */
 export class Folder {
   private readonly token = randomBytes(16);
   private readonly row = rowOf(1024);
   /** What is read between two writes. It was taken while the database was ours, and so holds nobody else's commits. */
   private snapshot: { transaction: Lmdb.Transaction } | undefined;
   private writing = false;
+  private writes = 0;
   private closed = false;
 
   private constructor(
@@ -81,12 +82,14 @@ export class Folder {
 
   /** Reads once more after `close`, if nothing else has opened the database since. */
   async reopened<T>(read: (folder: Folder) => T): Promise<T> {
-    if (!Seal.check(this.file)) throw this.takenOver();
+    if (!Seal.check(this.file)) throw this.gone();
     const db = lmdb.open({ path: this.file, ...ENCODING, readOnly: true }) as Database;
     const folder = new Folder(this.path, this.file, db, this.seal);
     this.token.copy(folder.token);
     try {
       return read(folder);
+    } catch (error) {
+      throw error instanceof MicroBatchError && error.code === 'FENCED' ? this.gone() : error;
     } finally {
       folder.release();
       await db.close();
@@ -105,13 +108,34 @@ export class Folder {
     const { length } = bytes;
     // A value of 16 MiB or more may come as a view of the map, which is no Buffer.
     const saved = bytes[0] | (bytes[1] << 8) | (bytes[2] << 16) | (bytes[3] << 24);
-    if (length < CHECKSUM || saved !== checksum(bytes, CHECKSUM, length))
+    if (length < CHECKSUM || saved !== checksum(key, bytes, CHECKSUM, length))
       throw this.damaged('a value fails its checksum');
     return new ValueReader(bytes, CHECKSUM, length);
   }
 
+  /** As `get`, for a key that the database itself has named. */
+  listed(key: Uint8Array): ValueReader {
+    const value = this.get(key);
+    if (!value) throw this.damaged('a key has no value');
+    return value;
+  }
+
+  /** As `keys`, with values. It checks the key that ends the range too, or a damaged one could hide all after it. */
+  *rows(start: Uint8Array, end: Uint8Array, exclusiveStart = false): Generator<[Uint8Array, ValueReader], undefined> {
+    for (let writes; writes !== this.writes; exclusiveStart = true) {
+      writes = this.writes;
+      for (const key of this.keys(start, undefined, exclusiveStart)) {
+        const value = this.listed(key);
+        if (Buffer.compare(key, end) >= 0) return;
+        yield [(start = key), value];
+        // The keys that were read ahead may have been deleted.
+        if (writes !== this.writes) break;
+      }
+    }
+  }
+
   /** The keys from `start` up to but not including `end`. It holds no cursor between two of them. */
-  *keys(start: Uint8Array, end: Uint8Array, exclusiveStart = false): Iterable<Uint8Array> {
+  *keys(start: Uint8Array, end: Uint8Array | undefined, exclusiveStart = false): Iterable<Uint8Array> {
     for (let limit = 4; ; limit = Math.min(4 * limit, 1024), exclusiveStart = true) {
       const page: Uint8Array[] = [];
       try {
@@ -130,6 +154,7 @@ export class Folder {
     requireRoom(this.path, 4 * bytes + Math.min(4096 * pages, this.seal.used));
     this.release();
     this.writing = true;
+    this.writes++;
     try {
       this.database.transactionSync(() => {
         if (!this.isOurs()) throw this.takenOver();
@@ -148,7 +173,7 @@ export class Folder {
   put(key: Uint8Array, bytes: Uint8Array, from: number, to: number, count = false): boolean {
     const length = CHECKSUM + to - from;
     const row = length <= this.row.length ? this.row : rowOf(length);
-    row.writeInt32LE(checksum(bytes, from, to), 0);
+    row.writeInt32LE(checksum(key, bytes, from, to), 0);
     if (to - from > 64) row.set(bytes.subarray(from, to), CHECKSUM);
     else for (let at = CHECKSUM; from < to;) row[at++] = bytes[from++];
     row.end = length;
@@ -225,6 +250,14 @@ export class Folder {
     return new MicroBatchError('FENCED', message);
   }
 
+  private gone(): MicroBatchError {
+    return new MicroBatchError(
+      'FENCED',
+      `The job has ended, and its state in ${this.path} has since been deleted, changed or opened by another run. ` +
+        'Read from the job that runs now, or from the checkpoint with: npx rxjs-microbatch inspect STORE JOB --key KEY',
+    );
+  }
+
   private explain(error: unknown): MicroBatchError {
     if (error instanceof MicroBatchError) return error;
     return /MDB_MAP_RESIZED/.test(messageOf(error)) ? this.takenOver() : this.damaged(messageOf(error), error);
@@ -237,8 +270,9 @@ const rowOf = (length: number) => Object.assign(Buffer.allocUnsafeSlow(length), 
 const { imul } = Math;
 
 /** FNV-1a. */
-function checksum(bytes: Uint8Array, from: number, to: number): number {
+function checksum(key: Uint8Array, bytes: Uint8Array, from: number, to: number): number {
   let hash = 0x811c9dc5 | 0;
+  for (let at = 0; at < key.length; at++) hash = imul(hash ^ key[at], 0x01000193);
   while (from < to) hash = imul(hash ^ bytes[from++], 0x01000193);
   return hash;
 }

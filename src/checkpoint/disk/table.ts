@@ -54,7 +54,8 @@ export class Table implements Rows, MapVisitor {
   }
 
   read(id: unknown): Entry | undefined {
-    return this.at(rowKey(this.listed.id, id));
+    const row = this.shared.folder.get(rowKey(this.listed.id, id));
+    return row && this.entryOf(row);
   }
 
   *ordered(group?: unknown, from = -Infinity, to = Infinity): Iterable<Entry> {
@@ -73,7 +74,7 @@ export class Table implements Rows, MapVisitor {
   }
 
   *all(): Iterable<Entry> {
-    for (const key of this.shared.folder.keys(...rangeOf(this.listed.id))) yield this.at(key)!;
+    for (const [, row] of this.shared.folder.rows(...rangeOf(this.listed.id))) yield this.entryOf(row);
   }
 
   arrange(layout: Layout): void {
@@ -86,11 +87,11 @@ export class Table implements Rows, MapVisitor {
     if (listed.layout === layout) return;
     listed.layout = 'keys';
     listed.index = shared.replace(listed.index);
-    const keys = shared.folder.keys(...rangeOf(listed.id))[Symbol.iterator]();
+    const rows = shared.folder.rows(...rangeOf(listed.id));
     let done = layout === 'keys' || listed.size === 0;
     const step = () => {
-      for (let n = 0, next; n < INDEXED_AT_ONCE && !(done = !!(next = keys.next()).done); n++)
-        this.enter(this.placeAt(next.value, layout)!, layout);
+      for (let n = 0, next; n < INDEXED_AT_ONCE && !(done = !!(next = rows.next()).done); n++)
+        this.enter(readRow(next.value![1], layout === 'timeline'), layout);
     };
     while (!done) {
       shared.transact(step, { bytes: 64 * INDEXED_AT_ONCE, pages: INDEXED_AT_ONCE });
@@ -136,10 +137,9 @@ export class Table implements Rows, MapVisitor {
     listed.size = 0;
   }
 
-  private at(key: Uint8Array): Entry | undefined {
-    const reader = this.shared.folder.get(key);
-    const entry = reader && readRow(reader);
-    if (reader) this.note(reader.at);
+  private entryOf(row: ValueReader): Entry {
+    const entry = readRow(row);
+    this.note(row.at);
     return entry;
   }
 
@@ -150,9 +150,10 @@ export class Table implements Rows, MapVisitor {
   }
 
   private indexed(key: Uint8Array): Entry {
-    const entry = this.at(rowKeyIn(this.listed.id, key));
-    if (!entry) throw this.shared.folder.damaged('an index has a key with no row');
-    return entry;
+    const { folder } = this.shared;
+    // The index's entry has no value, but its checksum covers its place in the order.
+    folder.listed(key);
+    return this.entryOf(folder.listed(rowKeyIn(this.listed.id, key)));
   }
 
   private enter(entry: Entry, layout: Layout): void {

@@ -6,7 +6,7 @@ import { rangeOf } from './keys.js';
 import { Table, type Listed, type Shared } from './table.js';
 
 /** A folder of any other format is built again, so this is no stored format. Raise it with any change to this folder. */
-const FORMAT = 1;
+const FORMAT = 2;
 const CATALOG = Uint8Array.of(0, 1);
 /** How many keys of tables that were cleared go in a commit, besides as many as it writes. */
 const MIN_DELETED = 5000;
@@ -103,8 +103,7 @@ export class Tables implements Shared {
     const left = catalog.tables.filter(({ id }) => id >= (last?.table ?? 0)).sort((a, b) => a.id - b.id);
     for (const { owner, map, id } of left) {
       const [start, end] = rangeOf(id);
-      for (const key of folder.keys(id === last?.table ? last.key : start, end, true)) {
-        const row = folder.get(key)!;
+      for (const [key, row] of folder.rows(id === last?.table ? last.key : start, end, true)) {
         writer.row(owner, map, row.bytes, row.at, row.end);
         if (writer.length < bytes) continue;
         catalog.swept = { from, table: id, key };

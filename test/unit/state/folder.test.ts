@@ -3,6 +3,7 @@ import { truncateSync, utimesSync, writeFileSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
 import { Subject } from 'rxjs';
 import { createJob, foreachBatch, mapWithState, memoryCheckpoint, slidingWindow } from 'rxjs-microbatch';
+import { inspect } from 'rxjs-microbatch/admin';
 import { directoryCheckpoint, diskState } from 'rxjs-microbatch/node';
 import { Folder, loadLmdb } from '../../../src/checkpoint/disk/folder.js';
 import { thisProcess } from '../../../src/checkpoint/process-id.js';
@@ -94,6 +95,41 @@ test('the first write to a new folder may delete what it has put, as a rebuild d
   await folder.close();
 });
 
+test('a scan goes on over a write that deletes the keys ahead of it', async () => {
+  await loadLmdb();
+  const folder = Folder.open(newFolder(), false);
+  const rows = [Uint8Array.of(1, 1), Uint8Array.of(1, 2), Uint8Array.of(1, 3), Uint8Array.of(2, 1)];
+  folder.transact(() => rows.forEach((key) => folder.put(key, key, 0, 0)));
+  const seen = [];
+  for (const [key] of folder.rows(Uint8Array.of(1), Uint8Array.of(2))) {
+    seen.push(key[1]);
+    folder.transact(() => [rows[1], rows[3]].forEach((key) => folder.remove(key)));
+  }
+  expect(seen).toEqual([1, 3]);
+  await folder.close();
+});
+
+test('a rotted entry of an index fails the job, and the next start rebuilds it', async () => {
+  const [checkpoint, path] = [memoryCheckpoint(), newFolder()];
+  async function timedOut(input, startAt) {
+    const { job, run } = virtualJob({ name: 'job', checkpoint, state: diskState(path), startAt });
+    const gone = [];
+    const last = (key, value, state) => (state.timingOut ? key : state.set(value));
+    const keep = foreachBatch((batch) => gone.push(...batch.collect()));
+    await run(job.stream(input).pipe(mapWithState(last, { name: 'last', timeout: '1m' }), keep));
+    return gone;
+  }
+  await timedOut([['only', 1]], 0);
+  const file = dataIn(path);
+  const [{ mtime }, bytes] = [statSync(file), readFileSync(file)];
+  // In the index, the key follows its order, which is 0.
+  const entry = Buffer.concat([Buffer.from('8000000000000000', 'hex'), encodeValue('only')]);
+  overwrite(file, bytes.indexOf(entry) + 7, Uint8Array.of(1));
+  utimesSync(file, mtime, mtime);
+  await expect(timedOut([['other', 1]], 600_000)).rejects.toMatchObject({ code: 'STATE_FAILED' });
+  expect(await timedOut([], 601_000)).toEqual(['only']);
+});
+
 test('values of any size are read back, as the map grows and in one folder after another', async () => {
   await loadLmdb();
   // From 16 MiB on, lmdb hands out a view of its map in place of a copy.
@@ -138,6 +174,44 @@ test('a value that has rotted fails the job, and the next start rebuilds it', as
   await expect(addOne(checkpoint, path)).rejects.toThrow(/fails its checksum. Start the job again/);
   // The batch that failed is replayed, and the new one follows.
   expect(await addOne(checkpoint, path)).toEqual([2, 3, 'built']);
+});
+
+test.each([
+  ['a byte of its name', 7, 0x7f],
+  ['its table, as if the table ended there', 0, 0x7f],
+  ['its table, as if it came before the table', 0, 0],
+])('a key that has rotted in %s is not copied to the checkpoint, nor left out', async (_, at, byte) => {
+  const [checkpoint, path] = [memoryCheckpoint(), newFolder()];
+  await addOne(checkpoint, path);
+  const file = dataIn(path);
+  const [{ mtime }, bytes] = [statSync(file), readFileSync(file)];
+  const name = encodeValue('key 250');
+  // In LMDB's key, the name follows the table's id.
+  overwrite(file, bytes.indexOf(name) - 1 + at, Uint8Array.of(byte));
+  utimesSync(file, mtime, mtime);
+
+  // Other keys change until the log is compacted.
+  const job = createJob({ name: 'job', batchInterval: 5, checkpoint, state: diskState(path) });
+  const others = Array.from({ length: 5000 }, (_, n) => [`${n % 500}`.padEnd(1000), 1]);
+  await expect(job.run(job.stream(others, { maxRecords: 500 }).pipe(sums()))).rejects.toMatchObject({
+    code: 'STATE_FAILED',
+    message: expect.stringContaining('Start the job again'),
+  });
+  await addOne(checkpoint, path);
+  expect(await addOne(checkpoint, path)).toEqual([3, 'kept']);
+});
+
+test.each([
+  ['deleted', (_, path) => rmSync(path, { recursive: true })],
+  ['opened by another run', addOne],
+])('a read of a job that has ended, whose folder was then %s, says so', async (_, change) => {
+  const [checkpoint, path] = [memoryCheckpoint(), newFolder()];
+  const job = createJob({ name: 'job', batchInterval: 5, checkpoint, state: diskState(path) });
+  await job.run(job.stream(keys).pipe(sums()));
+  await change(checkpoint, path);
+  await expect(job.state('sums').get('key 1')).rejects.toThrow(/The job has ended.* deleted.*inspect/);
+  const { checkpoints } = await inspect(checkpoint, 'job', { key: 'key 1' });
+  expect(checkpoints[0].keyState[0].value).toBe(change === addOne ? 2 : 1);
 });
 
 test('a folder catches up with runs in the heap and in other folders', async () => {
