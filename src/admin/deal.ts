@@ -6,7 +6,7 @@ import type { SavedOwner } from '../checkpoint/owner.js';
 import { groupBy, nameOf } from '../clients/kafka/topic-partition.js';
 import { WHEREABOUTS } from '../sources/kafka/whereabouts.js';
 import type { SavedWatermark } from '../state/event-time/watermark.js';
-import { labelOf, layoutOf, type MapLayout } from './layouts.js';
+import { labelOf, layoutOf, type MapLayout } from '../checkpoint/layouts.js';
 import { keyOfRow, scanLog } from './log.js';
 import type { SavedJob } from './saved-job.js';
 import { cannotSplit, type SplitPlan } from './split-plan.js';

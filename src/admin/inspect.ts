@@ -5,7 +5,7 @@ import { describe } from '../common/describe.js';
 import { messageOf } from '../common/errors.js';
 import { Clusters, howToReach } from './kafka-logs.js';
 import { KeyFinder, type KeyEntry } from './key-finder.js';
-import { roleOf } from './layouts.js';
+import { roleOf } from '../checkpoint/layouts.js';
 import type { CommandOptions, CommandReport, KafkaAccess } from './options.js';
 import { SavedJob, type Snapshot } from './saved-job.js';
 import { Sizes } from './sizes.js';

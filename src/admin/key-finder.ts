@@ -1,7 +1,7 @@
 import { keyId } from '../batch/keys.js';
 import type { MapVisitor } from '../checkpoint/log-format.js';
 import type { SavedOwner } from '../checkpoint/owner.js';
-import { keysIn, layoutOf } from './layouts.js';
+import { keysIn, layoutOf } from '../checkpoint/layouts.js';
 import { keyOfRow, putRow } from './log.js';
 
 /** One saved entry of a key. */

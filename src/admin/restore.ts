@@ -9,7 +9,7 @@ import { randomId } from '../common/random-id.js';
 import { drive } from '../runtime/eventually.js';
 import { decodeValue } from '../state/codec.js';
 import { BackupReader } from './backup-file.js';
-import { roleOf } from './layouts.js';
+import { roleOf } from '../checkpoint/layouts.js';
 import { headOfCopy, LogEdit } from './log-edits.js';
 import { checkWriting, WRITE_OPTIONS, type CommandReport, type WriteOptions } from './options.js';
 import { quoted, SavedJob, taskName, type Slot } from './saved-job.js';

@@ -6,7 +6,7 @@ import { Check } from '../common/check.js';
 import { MicroBatchError } from '../common/errors.js';
 import { startOf, type KafkaStartingOffsets } from '../sources/kafka/options.js';
 import { Clusters } from './kafka-logs.js';
-import { isOperator, labelOf, roleOf } from './layouts.js';
+import { isOperator, labelOf, roleOf } from '../checkpoint/layouts.js';
 import { LogEdit } from './log-edits.js';
 import {
   checkNames,

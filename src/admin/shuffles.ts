@@ -4,7 +4,7 @@ import type { LogWriter } from '../checkpoint/log-format.js';
 import { nameOf, partitionsOf } from '../clients/kafka/topic-partition.js';
 import { MicroBatchError } from '../common/errors.js';
 import { howToReach, type Clusters } from './kafka-logs.js';
-import { roleOf } from './layouts.js';
+import { roleOf } from '../checkpoint/layouts.js';
 import { quoted, type SavedJob } from './saved-job.js';
 import type { Survey } from './survey.js';
 

@@ -4,7 +4,7 @@ import { describe } from '../common/describe.js';
 import { MicroBatchError } from '../common/errors.js';
 import { howToReach, type Clusters, type KafkaLogs } from './kafka-logs.js';
 import { MessageKeys } from './key-check.js';
-import { keysIn, labelOf, layoutOf, roleOf } from './layouts.js';
+import { keysIn, labelOf, layoutOf, roleOf } from '../checkpoint/layouts.js';
 import { scanLog } from './log.js';
 import { checkNames } from './options.js';
 import type { SavedJob, Snapshot } from './saved-job.js';

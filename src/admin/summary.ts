@@ -1,5 +1,5 @@
 import { sinkOwner } from '../checkpoint/owner.js';
-import { roleOf, SHUFFLE } from './layouts.js';
+import { roleOf, SHUFFLE } from '../checkpoint/layouts.js';
 import type { Saved } from './saved-job.js';
 
 /** Where one checkpoint stands. */

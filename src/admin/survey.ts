@@ -4,7 +4,7 @@ import type { Landmark } from '../clients/kafka/offsets.js';
 import { byTopicAndPartition, type LogIdentity, type TopicPartition } from '../clients/kafka/topic-partition.js';
 import { WHEREABOUTS, type Whereabouts } from '../sources/kafka/whereabouts.js';
 import { StateSpace } from '../state/state-space.js';
-import { roleOf } from './layouts.js';
+import { roleOf } from '../checkpoint/layouts.js';
 import { scanLog, type Visit } from './log.js';
 import type { SavedJob, Snapshot } from './saved-job.js';
 

@@ -1,6 +1,7 @@
 import { describe } from '../common/describe.js';
 import { messageOf, MicroBatchError } from '../common/errors.js';
 import type { Entry } from '../state/entry.js';
+import { isOperator, keysIn, labelOf, layoutOf } from './layouts.js';
 import type { LogWriter } from './log-format.js';
 import type { Owner } from './owner.js';
 
@@ -20,10 +21,14 @@ export function writeEntry(writer: LogWriter, owner: Owner, map: string, entry: 
     if (entry.removed) writer.delete(owner.name, map, entry.key);
     else writer.put(owner.name, map, entry.key, entry.value, entry.time, entry.order);
   } catch (error) {
-    const message = `In the state of ${placeOf(owner, entry)}: ${messageOf(error)}`;
+    const message = `In the state of ${placeOf(owner, map, entry)}: ${messageOf(error)}`;
     throw new MicroBatchError('UNSAVABLE_VALUE', message, { cause: error });
   }
 }
 
-export const placeOf = ({ operator, name }: Owner, { key }: Entry): string =>
-  `${operator} '${name}', at key ${describe(key)}`;
+/** Names the user's key, if the entry has just one. Many of an operator's entries are under numbers of its own. */
+export function placeOf(owner: Owner, map: string, { key, value }: Entry): string {
+  const layout = layoutOf(owner, map);
+  const keys = layout ? keysIn(layout, key, value) : isOperator(owner) ? [] : [key];
+  return keys.length === 1 ? `${labelOf(owner)}, at key ${describe(keys[0])}` : labelOf(owner);
+}

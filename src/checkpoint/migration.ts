@@ -34,7 +34,7 @@ export function* migrated(owner: Owner, map: string, from: number): Iterable<Ent
     try {
       value = withUsersValues(owner.operator, map, entry, change);
     } catch (cause) {
-      const message = `migrate failed for ${placeOf(owner, entry)}, and the checkpoint is as it was: ${messageOf(cause)}`;
+      const message = `migrate failed for ${placeOf(owner, map, entry)}, and the checkpoint is as it was: ${messageOf(cause)}`;
       throw new MicroBatchError('USER_CODE', message, { cause });
     }
     if (value !== undefined) yield new Entry(entry.key, value, entry.time, entry.order);

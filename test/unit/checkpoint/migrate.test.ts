@@ -144,6 +144,19 @@ test.each([
 });
 
 test.each([
+  ['eventTimeWindow', ", at key 'b'"],
+  ['sessionWindow', ", at key 'b'"],
+  ['intervalJoin', ", at key 'b'"],
+  ['slidingWindow', ''],
+])("a migrate that fails for %s names the user's key or none", async (operator, place) => {
+  const make = pipelines[operator];
+  const migrate = (saved) => (saved < 10 ? v2.wrap(saved) : JSON.parse('{'));
+  await expect(run(make, withOptions(v2, { version: 2, migrate }), await started(make))).rejects.toThrow(
+    `${operator} 'it'${place}, and the checkpoint`,
+  );
+});
+
+test.each([
   [() => totals(withOptions(v2, { migrate: v2.wrap })), /Pass version: 2/],
   [() => totals(withOptions(v2, { version: 1.5 })), /version/],
   [() => aggregateByKeyAndWindow({ n: agg.count() }, { length: '1s', ...v2.options }), /without migrate/],

@@ -1,6 +1,6 @@
-// What each operator's saved maps hold, as far as the commands need to know: whose entry is which.
-import { JOB_SOURCE, TASK_SOURCE } from '../checkpoint/other-shape.js';
-import { isSinkOwner, type SavedOwner } from '../checkpoint/owner.js';
+// What each operator's saved maps hold, as far as the commands and messages need to know: whose entry is which.
+import { JOB_SOURCE, TASK_SOURCE } from './other-shape.js';
+import { isSinkOwner, type SavedOwner } from './owner.js';
 
 type Keyed = { key: unknown };
 type Totals = { keys: unknown[]; values: unknown[] };
