@@ -293,7 +293,7 @@ export function shuffles(broker: () => string) {
 
   scene('members come and go while pairs are on their way, and each is counted once', 4, async (s) => {
     await s.sendToEach(numbers(100).flatMap(() => KEYS));
-    const options = { kafka: { maxRatePerPartition: 200 } };
+    const options = { kafka: { maxRatePerPartition: 200, adaptiveRate: false } };
     const first = s.start(counting(), options);
     await until(() => s.results.length > 0);
     let tasks = 0;
