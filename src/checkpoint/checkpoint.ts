@@ -8,7 +8,7 @@ import type { Mark, SinkLink } from '../runtime/sink-link.js';
 import { decodeValue, encodeValue } from '../state/codec.js';
 import { matchProgram, type Program } from './compatibility.js';
 import { EMPTY_LOG } from './log-extent.js';
-import { isSinkOwner, type Owner } from './owner.js';
+import { isSinkOwner, type Owner, type SavedOwner } from './owner.js';
 import { RUN } from './run-mark.js';
 import { marksSince } from './sink-memory.js';
 import type { StateHome } from './state-home.js';
@@ -110,6 +110,10 @@ export class Checkpoint implements SinkLink {
   /** Tells this checkpoint from every other, so that a sink never takes a fresh start for a replay. */
   get id(): string {
     return this.head.id;
+  }
+
+  get owners(): readonly SavedOwner[] {
+    return this.head.owners;
   }
 
   get committed(): Committed | undefined {

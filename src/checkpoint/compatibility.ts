@@ -1,5 +1,7 @@
 import { MicroBatchError } from '../common/errors.js';
 import type { Coroutine } from '../runtime/eventually.js';
+import { SHUFFLE } from './layouts.js';
+import { TASK_SOURCE } from './other-shape.js';
 import { isSinkOwner, versionOf, type Owner, type SavedOwner } from './owner.js';
 
 /** What a program asks of a checkpoint. */
@@ -16,6 +18,9 @@ export interface Program {
   assemble?(owners: readonly SavedOwner[], endpoints: readonly string[]): Coroutine<void>;
 }
 
+const DRAIN_FIRST =
+  " That loses the pairs that are on their way through it, so first run the program as it was with kafka.until: 'end'.";
+
 /**
  * Refuses a program that would misread the checkpoint or silently lose part of it.
  * Returns the saved owners whose state is to be restored.
@@ -31,7 +36,8 @@ export function matchProgram(
   const refuse = (problem: string): never => {
     throw new MicroBatchError('CHECKPOINT_MISMATCH', `${title} ${problem}`);
   };
-  const giveUp = (name: string) => `pass discardState: ['${name}'] to createJob`;
+  const caller = owners.some(({ operator }) => operator === TASK_SOURCE) ? TASK_SOURCE : 'createJob';
+  const giveUp = (name: string) => `pass discardState: ['${name}'] to ${caller}`;
 
   const fits = (before: SavedOwner, now: SavedOwner) =>
     spell(now) === spell(before) || spell(now) === spell(atInterval(before, saved.interval, interval));
@@ -68,6 +74,7 @@ export function matchProgram(
             `Change it back, or ${giveUp(before.name)} to start that state afresh.`
         : `holds state for ${before.operator} '${before.name}', which nothing in the job claims. ` +
             `If it was renamed, give it name: '${before.name}' again. If it was removed, ${giveUp(before.name)}.` +
+            (before.operator === SHUFFLE ? DRAIN_FIRST : '') +
             (hidesParts ? " If it is subscribed to late behind RxJS's share, use cache() in place of share." : ''),
     );
   });

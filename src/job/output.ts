@@ -18,7 +18,7 @@ export class Output implements OutputEnd {
   lineage: Lineage | undefined;
   sink: SinkClaim | undefined;
   readonly sourcesOf = new Set<JobScope>();
-  readonly reader: Reader = { output: this, joined: false, senders: new Map(), meet() {} };
+  readonly reader: Reader = { output: this, joined: false, states: [], senders: new Map(), meet() {} };
   readonly readers = new Set([this.reader]);
 
   constructor(

@@ -24,6 +24,7 @@ export function stateful<T, U>(logic: Stateful<T, U>): BatchOperator<T, U> {
     return new Observable<Batch<U>>((subscriber) => {
       const wiring = new Wiring(operator, subscriber, (job) => void job.claimState(claim));
       wiring.needsJob = true;
+      wiring.states = [claim, ...wiring.states];
       let last: Meta | undefined;
 
       function machineFor(first: Meta): Machine<T, U> {

@@ -3,7 +3,7 @@ import type { Batch } from '../batch/batch.js';
 import { isHandMade, type Meta } from '../batch/meta.js';
 import { defaultLogger, type Logger } from '../common/logger.js';
 import { introduce, moment, subscribeAs, type Reader } from '../runtime/reader.js';
-import type { JobScope } from '../runtime/scope.js';
+import type { JobScope, StateClaim } from '../runtime/scope.js';
 import { adopt, asBatch } from './accept.js';
 import { observe } from './observe.js';
 
@@ -26,6 +26,8 @@ export class Wiring<U> {
   /** It has state, or is a sink. */
   needsJob = false;
   private readonly downstream = introduce(this);
+  /** What the streams that it reads lead to: see `Reader`. */
+  states = this.downstream?.states ?? [];
   private readonly since = moment();
   private known: JobScope | undefined;
   private leave: TeardownLogic = undefined;
@@ -68,7 +70,7 @@ export class Wiring<U> {
       if (!this.job) this.attempt(() => this.belongTo(job));
       this.downstream?.meet(job);
     };
-    const reader: Reader = { output, joined, senders: new Map(), meet };
+    const reader: Reader = { output, joined, states: this.states, senders: new Map(), meet };
     if (output) this.attempt(() => this.belongTo(output.job));
     if (this.subscriber.closed) return;
     output?.readers.add(reader);

@@ -1,7 +1,7 @@
 // Between two of our operators there may be any of RxJS's, so neither holds a reference to the other. They meet while
 // the stream is being subscribed to: the one downstream stands here, where the next one upstream finds it.
 import type { Meta } from '../batch/meta.js';
-import type { JobScope, SinkClaim } from './scope.js';
+import type { JobScope, SinkClaim, StateClaim } from './scope.js';
 
 /** The far end of a subscription that `job.run` made. */
 export interface OutputEnd {
@@ -21,6 +21,8 @@ export interface Reader {
   readonly output: OutputEnd | undefined;
   /** It is one side of a two-stream operator, or leads to one through stateless steps. */
   readonly joined: boolean;
+  /** The stateful operators that it leads to, as far as the next `shuffleByKey`. */
+  readonly states: readonly StateClaim[];
   /**
    * What the operators and sources next upstream last emitted, before any step of the user's. It stays empty behind
    * RxJS's `share`, unless this reader subscribed first, and behind a subscription that is made later.

@@ -4,10 +4,11 @@ import type { Lineage } from '../../batch/lineage.js';
 import type { InputStatus } from '../../batch/meta.js';
 import { partitionOf } from '../../batch/partitioner.js';
 import type { Pair } from '../../batch/types.js';
+import { SHUFFLE } from '../../checkpoint/layouts.js';
 import { describe } from '../../common/describe.js';
 import { inBatch, MicroBatchError, type BatchRef } from '../../common/errors.js';
 import { addSource, type Job } from '../../job/job.js';
-import type { JobScope } from '../../runtime/scope.js';
+import type { JobScope, StateClaim } from '../../runtime/scope.js';
 import type { TaskScope } from '../../runtime/task-scope.js';
 import { includes } from '../../sources/kafka/options.js';
 import { EventProgress } from './event-progress.js';
@@ -17,6 +18,7 @@ import type { ShuffleHost } from './shuffle-host.js';
 import { ShuffleSource } from './shuffle-source.js';
 import type { ShuffleTask } from './shuffle-task.js';
 import { wrongSize } from './shuffle-topic.js';
+import { requireOwnKeys } from './stranded-state.js';
 import { Throttle } from './throttle.js';
 
 type Pairs = Batch<Pair<unknown, unknown>>;
@@ -27,6 +29,8 @@ export interface Channel {
   readonly received: Observable<Pairs>;
   /** Call it once for each tick. The tick lasts until the pairs are in the topic. */
   send(batch: Pairs): void;
+  /** Says that these operators get its pairs. */
+  feeds(operators: readonly StateClaim[]): void;
 }
 
 const DEFAULT_INITIAL_RATE = 5000;
@@ -45,6 +49,10 @@ export class Exchange implements TaskScope, ShuffleTask {
   private picked: { id: number; trays: Promise<ReadonlyMap<string, Tray>> } | undefined;
   /** How each shuffle's batch was made, to tell whether an operator comes before one. */
   private readonly lineages = new Map<ShuffleSource, Lineage>();
+  /** The stateful operators after each shuffle. */
+  private readonly fed = new Map<Shuffle, StateClaim[]>();
+  /** The names of the shuffles that the checkpoint had. */
+  private saved: string[] = [];
 
   constructor(
     readonly host: ShuffleHost,
@@ -78,7 +86,25 @@ export class Exchange implements TaskScope, ShuffleTask {
     scope.claimSink(source.writer.claim);
     this.scope = scope;
     this.sources.push(source);
-    return { received, send: (batch) => this.send(source, batch, scope) };
+    const fed: StateClaim[] = [];
+    this.fed.set(source.shuffle, fed);
+    return { received, send: (batch) => this.send(source, batch, scope), feeds: (claims) => fed.push(...claims) };
+  }
+
+  resumes(saved: readonly { name: string; operator: string }[]): void {
+    this.saved = saved.filter(({ operator }) => operator === SHUFFLE).map(({ name }) => name);
+  }
+
+  requireStateInPlace(shuffle: Shuffle, size: number): void {
+    // If another has gone, this may be its new name, and keys go where they went before.
+    const renamed = this.saved.some((name) => !this.shuffles.some((each) => each.name === name));
+    if (renamed || this.saved.includes(shuffle.name)) return;
+    // A job's first shuffle is refused later if its topic is too small.
+    const tasks = this.saved.length > 0 ? size : this.host.tasks;
+    for (const claim of new Set(this.fed.get(shuffle))) {
+      const owner = { name: claim.name!, operator: claim.operator, settings: {}, state: this.scope!.claimState(claim) };
+      requireOwnKeys(shuffle, owner, this.host.job.name, this.partition, tasks);
+    }
   }
 
   pick({ id }: BatchRef): Promise<ReadonlyMap<string, Tray>> {

@@ -35,8 +35,11 @@ export function shuffleByKey<K, V>(options?: ShuffleByKeyOptions): BatchOperator
         if (!job.task) return;
         if (!channels.has(job)) channels.set(job, (job.task as Exchange).open(settings, job));
         channel = channels.get(job)!;
+        channel.feeds(fed);
         wiring.read(channel.received, { next: (batch) => ((received = batch as Pairs), emit()) });
       });
+      const fed = wiring.states;
+      wiring.states = [];
 
       /** It waits for both, so that the tick cannot be committed before the stage upstream has had its turn. */
       function emit(): void {

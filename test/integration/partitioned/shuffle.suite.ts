@@ -2,6 +2,7 @@ import kafkajs from 'kafkajs';
 import { identity } from 'rxjs';
 import {
   countByValueAndWindow,
+  filterRecords,
   flatMapRecords,
   foreachBatch,
   join,
@@ -11,6 +12,7 @@ import {
   processByKey,
   updateStateByKey,
 } from 'rxjs-microbatch';
+import { rewind } from 'rxjs-microbatch/admin';
 import { shuffleByKey } from 'rxjs-microbatch/kafka';
 import { serveMonitor } from 'rxjs-microbatch/monitor';
 import { startService } from '../../services/index.js';
@@ -265,6 +267,62 @@ export function shuffles(broker: () => string) {
       expect(s.records).toEqual(countsTo(KEYS, 4));
     });
   }
+
+  const unshuffled = (input) => input.pipe(toPairs(), count());
+  const ownKeys = (task: number) => KEYS.filter((key) => partitionForKey(key, 2) === task);
+
+  for (const way of ['rename the operator', '--state clear']) {
+    scene(`a new shuffle that would leave state behind is refused, and the way on is ${way}`, 2, async (s) => {
+      // Task 1 has no other's keys, so it is not refused, and may send pairs.
+      await Promise.all([s.send(0, KEYS), s.send(1, ownKeys(1))]);
+      await s.runToEnd(unshuffled);
+      await Promise.all([s.send(0, ownKeys(1)), s.send(1, ownKeys(0))]);
+      s.results.length = 0;
+      await expect(s.runToEnd(counting())).rejects.toMatchObject(failure('CHECKPOINT_MISMATCH', way));
+      if (way === '--state clear') {
+        await rewind(s.checkpoint, s.name, { to: 'earliest', state: 'clear' });
+        await s.runToEnd(counting({ name: 'anew' }), { discardState: ['by'] });
+        expect(s.records).toEqual([...countsTo(ownKeys(0), 2), ...countsTo(ownKeys(1), 3)].sort());
+      } else {
+        const renamed = (input) => input.pipe(toPairs(), shuffleByKey({ name: 'by' }), count('anew'));
+        await s.runToEnd(renamed, { discardState: ['counts'] });
+        expect(s.records).toEqual(countsTo(KEYS, 1));
+      }
+    });
+  }
+
+  scene('a new shuffle takes over state that is in its place, whatever the state before it', 2, async (s) => {
+    const gather = (input) =>
+      input.pipe(
+        toPairs(),
+        count('before'),
+        mapRecords((text) => [text[0], 1]),
+      );
+    const first = (input, task) =>
+      gather(input).pipe(
+        filterRecords(([key]) => ownKeys(task).includes(key)),
+        count(),
+      );
+    await s.sendToEach(KEYS);
+    await s.runToEnd(first);
+    await s.sendToEach(KEYS);
+    await s.runToEnd((input) => gather(input).pipe(shuffleByKey({ name: 'by' }), count()));
+    expect(s.records).toEqual(countsTo(KEYS, 3));
+  });
+
+  scene('a shuffle that is removed as the refusal says loses no pairs', 2, async (s) => {
+    await s.sendToEach(KEYS);
+    const plain = (input) => input.pipe(toPairs());
+    const shuffled = (input) => plain(input).pipe(shuffleByKey({ name: 'by' }));
+    const run = s.start(shuffled);
+    await until(() => s.progress.some(({ records }) => records > 0));
+    await run.stop();
+    await expect(s.runToEnd(plain)).rejects.toThrow(/\['by'\] to runPartitioned\. That loses .*until: 'end'/);
+    await s.runToEnd(shuffled);
+    await s.sendToEach(KEYS);
+    await s.runToEnd(plain, { discardState: ['by'] });
+    expect(s.results).toHaveLength(4 * KEYS.length);
+  });
 
   scene('a job with a new checkpoint does not get the pairs that the old one has read', 2, async (s) => {
     await s.sendToEach(KEYS);
