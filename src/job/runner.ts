@@ -151,7 +151,7 @@ export class Runner {
     if (!checkpoint) yield* this.home.load(undefined, []);
     scope.checkpointId = checkpoint?.id;
     scope.sinkLink = checkpoint;
-    if (checkpoint) job.task?.resumes(checkpoint.owners);
+    if (checkpoint) job.task?.resumes(checkpoint.owners, !!checkpoint.unfinished?.sinks.length);
     yield* this.openSources();
 
     const clock = (scope.clock = new Clock(job.interval, job.scheduler, checkpoint?.committed?.clock));

@@ -5,8 +5,11 @@ import type { InputStatus } from '../batch/meta.js';
 export interface TaskScope {
   /** Its pipeline has a `shuffleByKey`. */
   readonly shuffled: boolean;
-  /** Its checkpoint has these sources and operators. It is told before its sources open. */
-  resumes(saved: readonly { name: string; operator: string }[]): void;
+  /**
+   * Before its sources open: its checkpoint has these sources and operators.
+   * @param halfWritten Exactly-once sinks may hold part of a batch that is to be replayed.
+   */
+  resumes(saved: readonly { name: string; operator: string }[], halfWritten: boolean): void;
   /** Whether `partitionForKey` gives a key to this task. */
   owns(key: unknown): boolean;
   /** A keyed operator has met a key of another task. `partial` is its result, if a later stage can merge such results. */

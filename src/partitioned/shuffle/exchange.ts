@@ -18,7 +18,7 @@ import type { ShuffleHost } from './shuffle-host.js';
 import { ShuffleSource } from './shuffle-source.js';
 import type { ShuffleTask } from './shuffle-task.js';
 import { wrongSize } from './shuffle-topic.js';
-import { requireOwnKeys } from './stranded-state.js';
+import { requireOwnKeys, unfinishedBefore } from './new-shuffle.js';
 import { Throttle } from './throttle.js';
 
 type Pairs = Batch<Pair<unknown, unknown>>;
@@ -53,6 +53,7 @@ export class Exchange implements TaskScope, ShuffleTask {
   private readonly fed = new Map<Shuffle, StateClaim[]>();
   /** The names of the shuffles that the checkpoint had. */
   private saved: string[] = [];
+  private halfWritten = false;
 
   constructor(
     readonly host: ShuffleHost,
@@ -91,11 +92,12 @@ export class Exchange implements TaskScope, ShuffleTask {
     return { received, send: (batch) => this.send(source, batch, scope), feeds: (claims) => fed.push(...claims) };
   }
 
-  resumes(saved: readonly { name: string; operator: string }[]): void {
+  resumes(saved: readonly { name: string; operator: string }[], halfWritten: boolean): void {
+    this.halfWritten = halfWritten;
     this.saved = saved.filter(({ operator }) => operator === SHUFFLE).map(({ name }) => name);
   }
 
-  requireStateInPlace(shuffle: Shuffle, size: number): void {
+  checkIfNew(shuffle: Shuffle, size: number): void {
     // If another has gone, this may be its new name, and keys go where they went before.
     const renamed = this.saved.some((name) => !this.shuffles.some((each) => each.name === name));
     if (renamed || this.saved.includes(shuffle.name)) return;
@@ -105,6 +107,7 @@ export class Exchange implements TaskScope, ShuffleTask {
       const owner = { name: claim.name!, operator: claim.operator, settings: {}, state: this.scope!.claimState(claim) };
       requireOwnKeys(shuffle, owner, this.host.job.name, this.partition, tasks);
     }
+    if (this.halfWritten) throw unfinishedBefore(shuffle, this.partition);
   }
 
   pick({ id }: BatchRef): Promise<ReadonlyMap<string, Tray>> {

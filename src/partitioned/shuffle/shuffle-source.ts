@@ -76,7 +76,7 @@ export class ShuffleSource implements Source<AnyPair, Taken> {
     if (size !== wanted) throw wrongSize(shuffle, size, wanted, this.savedPartitions !== undefined);
     if (size > host.tasks) throw tooFewTasks(shuffle, size, host.tasks);
     this.partitions = size;
-    task.requireStateInPlace(shuffle, size);
+    task.checkIfNew(shuffle, size);
     if (partition >= size) {
       // This task may have been added since the shuffle was made. If no other has used the topic, it is just too small.
       if (this.savedPartitions || (await host.isUsed(shuffle.topic))) return;

@@ -16,8 +16,8 @@ export interface ShuffleTask {
   readonly firstLimit: number;
   /** The tick at hand was planned before a restart. */
   readonly replaying: boolean;
-  /** Refuses a new shuffle of this size that would part keys from their state. */
-  requireStateInPlace(shuffle: Shuffle, size: number): void;
+  /** Refuses a new shuffle of this size that would part keys from their state, or have a batch written twice. */
+  checkIfNew(shuffle: Shuffle, size: number): void;
   /** What this tick takes from each shuffle, by name. They are chosen together. */
   pick(tick: BatchRef): Promise<ReadonlyMap<string, Tray>>;
   /** The throttles of the sources that read these topics. */

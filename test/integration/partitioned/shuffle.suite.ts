@@ -13,7 +13,7 @@ import {
   updateStateByKey,
 } from 'rxjs-microbatch';
 import { rewind } from 'rxjs-microbatch/admin';
-import { shuffleByKey } from 'rxjs-microbatch/kafka';
+import { kafkaSink, shuffleByKey } from 'rxjs-microbatch/kafka';
 import { serveMonitor } from 'rxjs-microbatch/monitor';
 import { startService } from '../../services/index.js';
 import { createTopic, deleteTopic, growTopic, produce, readTopic, topicWith, withAdmin } from '../../support/kafka.js';
@@ -308,6 +308,28 @@ export function shuffles(broker: () => string) {
     await s.sendToEach(KEYS);
     await s.runToEnd((input) => gather(input).pipe(shuffleByKey({ name: 'by' }), count()));
     expect(s.records).toEqual(countsTo(KEYS, 3));
+  });
+
+  scene('a new shuffle waits until a batch that a sink may hold is finished', 2, async (s) => {
+    const topic = await createTopic(s.broker);
+    const writing = (shuffle) => (input) =>
+      input.pipe(
+        toPairs(),
+        shuffle,
+        kafkaSink({ brokers: [s.broker], name: 'out', topic, message: ([value]) => ({ value }) }),
+      );
+    const crash = mapRecords(() => {
+      throw new Error('Crash');
+    });
+    await s.send(0, KEYS);
+    await expect(s.runToEnd((input) => writing(identity)(input).pipe(crash))).rejects.toThrow('Crash');
+    await s.send(1, KEYS);
+    const shuffled = writing(shuffleByKey({ name: 'by' }));
+    const refusal = await s.runToEnd(shuffled).catch((error) => error);
+    await s.runToEnd(writing(identity), { discardState: ['by'] });
+    await s.runToEnd(shuffled);
+    expect((await readTopic(s.broker, topic)).map(({ value }) => value).sort()).toEqual([...KEYS, ...KEYS].sort());
+    expect(refusal).toMatchObject(failure('CHECKPOINT_MISMATCH', "without the shuffle and with discardState: ['by']"));
   });
 
   scene('a shuffle that is removed as the refusal says loses no pairs', 2, async (s) => {

@@ -1,10 +1,18 @@
-// A shuffle that is added to a job sends each key to one task, but leaves the state where the input had put it.
+// What stands in the way of adding a shuffle to a job that has run.
 import { partitionOf } from '../../batch/partitioner.js';
 import { keysIn, labelOf, layoutOf } from '../../checkpoint/layouts.js';
 import type { Owner } from '../../checkpoint/owner.js';
 import { describe } from '../../common/describe.js';
 import { MicroBatchError } from '../../common/errors.js';
 import type { Shuffle } from './options.js';
+
+/** A replay would send the batch's pairs on to a later batch, which a sink that holds them already takes for new. */
+export const unfinishedBefore = ({ label, name }: Shuffle, task: number) =>
+  new MicroBatchError(
+    'CHECKPOINT_MISMATCH',
+    `${label} is new, and task ${task} has an unfinished batch, which a sink would write twice. Run the program once more ` +
+      `without the shuffle and with discardState: ['${name}'], and stop it with stop(). Then add the shuffle again.`,
+  );
 
 /** Refuses a new shuffle if the operator after it has state for a key that this task would never see again. */
 export function requireOwnKeys(shuffle: Shuffle, owner: Owner, job: string, task: number, tasks: number): void {
