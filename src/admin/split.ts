@@ -1,6 +1,6 @@
 // Each task gets a new identity, so its sinks start batch records of their own, and those of the job are never read again.
 import { EMPTY_LOG } from '../checkpoint/log-extent.js';
-import { TASK_SOURCE } from '../checkpoint/other-shape.js';
+import { TASK_SOURCE } from '../checkpoint/layouts.js';
 import { Check } from '../common/check.js';
 import { randomId } from '../common/random-id.js';
 import { deal } from './deal.js';

@@ -1,7 +1,6 @@
 import { MicroBatchError } from '../common/errors.js';
 import type { Coroutine } from '../runtime/eventually.js';
-import { SHUFFLE } from './layouts.js';
-import { TASK_SOURCE } from './other-shape.js';
+import { SHUFFLE, TASK_SOURCE } from './layouts.js';
 import { isSinkOwner, versionOf, type Owner, type SavedOwner } from './owner.js';
 
 /** What a program asks of a checkpoint. */

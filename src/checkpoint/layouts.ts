@@ -1,5 +1,4 @@
 // What each operator's saved maps hold, as far as the commands and messages need to know: whose entry is which.
-import { JOB_SOURCE, TASK_SOURCE } from './other-shape.js';
 import { isSinkOwner, type SavedOwner } from './owner.js';
 
 type Keyed = { key: unknown };
@@ -58,6 +57,8 @@ const KEYED: Readonly<Record<string, Readonly<Record<string, MapLayout>>>> = {
 
 const UNKEYED = ['slidingWindow', 'countByWindow', 'reduceByWindow', 'remember', 'lastBatch'];
 
+export const JOB_SOURCE = 'kafkaStream';
+export const TASK_SOURCE = 'runPartitioned';
 export const SHUFFLE = 'shuffleByKey';
 
 export type Role = 'kafka' | 'shuffle' | 'source' | 'keyed' | 'unkeyed' | 'sink';

@@ -3,11 +3,9 @@
 import { MicroBatchError } from '../common/errors.js';
 import type { Coroutine } from '../runtime/eventually.js';
 import { lastTimeOf, peek, type Glimpse } from './glimpse.js';
+import { JOB_SOURCE, TASK_SOURCE } from './layouts.js';
 import { isSinkOwner, type SavedOwner } from './owner.js';
 import type { StoreReader } from './store.js';
-
-export const JOB_SOURCE = 'kafkaStream';
-export const TASK_SOURCE = 'runPartitioned';
 
 const has = (owners: readonly SavedOwner[], source: string) => owners.some(({ operator }) => operator === source);
 

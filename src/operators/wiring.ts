@@ -3,7 +3,7 @@ import type { Batch } from '../batch/batch.js';
 import { isHandMade, type Meta } from '../batch/meta.js';
 import { defaultLogger, type Logger } from '../common/logger.js';
 import { introduce, moment, subscribeAs, type Reader } from '../runtime/reader.js';
-import type { JobScope, StateClaim } from '../runtime/scope.js';
+import type { JobScope } from '../runtime/scope.js';
 import { adopt, asBatch } from './accept.js';
 import { observe } from './observe.js';
 

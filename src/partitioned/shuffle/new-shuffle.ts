@@ -29,8 +29,8 @@ export function requireOwnKeys(shuffle: Shuffle, owner: Owner, job: string, task
         `${shuffle.label} is new, and would send the key ${describe(stray)} to task ${partitionOf(stray, tasks)}, but ` +
           `${labelOf(owner)} has state for it in task ${task}, which would be left behind. To start that state afresh, ` +
           `rename the operator and pass discardState: ['${owner.name}']. To compute it again, run: npx rxjs-microbatch ` +
-          `rewind STORE ${job} --to earliest --state clear, and since other tasks may have sent pairs already, rename the ` +
-          `shuffle and pass discardState: ['${shuffle.name}'].`,
+          `rewind STORE ${job} --to earliest --state clear, and since other tasks may have sent pairs already, rename each ` +
+          `new shuffle and pass its old name in discardState.`,
       );
     }
   }
