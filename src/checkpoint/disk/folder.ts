@@ -30,6 +30,11 @@ const SPARE_ROOM = 16 * 2 ** 20;
  * has left a page to reuse. From the fourth on there is always one, unless another process holds an old snapshot.
  */
 const FIRST_WRITES = 3;
+/**
+ * lmdb 3.5.9 saves only those parts of a kept list of free pages that it knows to have changed. It can lose track, and
+ * then fails the commit with MDB_BAD_TXN. A list that each transaction loads afresh is saved whole.
+ */
+const FRESH_FREE_LIST = { maxFreeSpaceToRetain: 0 };
 const NO_OVERWRITE = { noOverwrite: true };
 const ENCODING = { encoding: 'binary', keyEncoding: 'binary', noSubdir: true } as const;
 
@@ -64,7 +69,14 @@ export class Folder {
       const seal = new Seal(file, Seal.check(file));
       // A smaller map would cut the file short. Each time that a map grows, all its pages are faulted in again.
       const mapSize = Math.max(seal.size, 2 ** 20 * Math.ceil(expectedBytes / 2 ** 20), 2 ** 20);
-      const options = { ...ENCODING, mapSize, useWritemap: true, noSync: true, overlappingSync: false };
+      const options = {
+        ...ENCODING,
+        ...FRESH_FREE_LIST,
+        mapSize,
+        useWritemap: true,
+        noSync: true,
+        overlappingSync: false,
+      };
       const db = lmdb.open({ path: file, ...options }) as Database;
       const { token } = (folder = new Folder(path, file, db, seal));
       for (let n = 0; n < FIRST_WRITES; n++) db.transactionSync(() => void db.putSync(TOKEN, token));

@@ -163,6 +163,30 @@ test('an old database that cannot be deleted, as on Windows while it is open, is
   expect(await addOne(memoryCheckpoint(), path)).toEqual([1, 'kept']);
 });
 
+test('a folder with scattered free pages takes writes that delete large values of their own', async () => {
+  await loadLmdb();
+  const [folder, bytes] = [Folder.open(newFolder(), false), new Uint8Array(300_000)];
+  // With this seed, lmdb 3.5.9 fails the 241st commit if it keeps its list of free pages from one to the next.
+  let seed = 25;
+  const below = (n) => ((seed = (Math.imul(seed, 1103515245) + 12345) >>> 0) >>> 8) % n;
+  const [keyOf, kept] = [(n) => Uint8Array.of(1, n >> 8, n), new Set()];
+  const put = (n, size) => (folder.put(keyOf(n), bytes, 4, Math.max(4, size)), kept.add(n));
+  const remove = (n) => (folder.remove(keyOf(n)), kept.delete(n));
+  const all = Array.from({ length: 3000 }, (_, n) => n);
+  folder.transact(() => all.forEach((n) => put(n, 3000)));
+  folder.transact(() => all.forEach((n) => below(2) && remove(n)));
+  for (let commit = 0; commit < 250; commit++) {
+    folder.transact(() => {
+      const some = Array.from({ length: 1 + below(below(20) ? 4 : 500) }, () => below(3000));
+      for (const n of some) put(n, below(below(30) ? 5000 : 300_000));
+      const every = below(2);
+      for (const n of some) if (every || !below(3)) remove(n);
+    });
+  }
+  expect(new Set(all.filter((n) => folder.get(keyOf(n))))).toEqual(kept);
+  folder.discard();
+});
+
 test('a value that has rotted fails the job, and the next start rebuilds it', async () => {
   const [checkpoint, path] = [memoryCheckpoint(), newFolder()];
   await addOne(checkpoint, path);
