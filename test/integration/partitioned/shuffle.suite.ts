@@ -87,12 +87,13 @@ export function shuffles(broker: () => string) {
 
   scene('it makes its topic, packs pairs in order, and deletes them once they are passed', 2, async (s) => {
     await s.send(0, numbers(3000));
-    const run = s.start((input) =>
+    const pipeline = (input) =>
       input.pipe(
         mapRecords((n) => ['key', n]),
         shuffleByKey({ name: 'by', compression: 'gzip' }),
-      ),
-    );
+      );
+    // The number of messages follows that of the batches, which a busy machine would make many and small.
+    const run = s.start(pipeline, { kafka: { adaptiveRate: false } });
     await until(() => s.results.length === 3000);
     expect(s.results.map(({ record }) => record[1])).toEqual(numbers(3000));
     const sent = await s.offsets();
