@@ -26,7 +26,7 @@ export default {
         'event-time/{calendar,checkpoint,format-1,models,operators,order}',
         'operators/{expiry,models}',
         'pipelines/random',
-        'process/*',
+        'process/model',
       ].map((files) => `<rootDir>/test/unit/${files}.test.ts`),
       setupFilesAfterEnv: ['<rootDir>/test/support/on-disk.ts'],
     },

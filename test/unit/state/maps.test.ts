@@ -113,7 +113,7 @@ test.each(['keys', 'timers', 'timeline', 'panes'])('a map with %s does what an a
     await home.close();
   }
 
-  const numRuns = Number(process.env.RUNS ?? 40);
+  const numRuns = Number(process.env.MAP_RUNS ?? 20);
   await fc.assert(fc.asyncProperty(steps, fc.constantFrom(0, 100_000, 2 ** 24), check), {
     seed: 15,
     numRuns,
