@@ -137,24 +137,27 @@ test('npx runs its command', async () => {
 });
 
 // The commands reach every kind of store, and Kafka.
-test.each(ENTRIES.filter((entry) => entry !== `${name}/admin`))("%s loads no other entry point's client", async (entry) => {
-  const own = {
-    kafkajs: '/kafka',
-    ioredis: '/redis',
-    'prom-client': '/monitor',
-    'csv-parse': '/node',
-    lmdb: undefined,
-  };
-  const { stdout } = await succeed(
-    project,
-    process.execPath,
-    '-p',
-    `require('${entry}'); Object.keys(require.cache).join('\\n')`,
-  );
-  const loaded = Object.keys(own).filter((client) => stdout.includes(`/node_modules/${client}/`));
-  expect(loaded.filter((client) => entry !== name + own[client])).toEqual([]);
-  expect(stdout).toContain(`/node_modules/${name}/dist/cjs/`);
-});
+test.each(ENTRIES.filter((entry) => entry !== `${name}/admin`))(
+  "%s loads no other entry point's client",
+  async (entry) => {
+    const own = {
+      kafkajs: '/kafka',
+      ioredis: '/redis',
+      'prom-client': '/monitor',
+      'csv-parse': '/node',
+      lmdb: undefined,
+    };
+    const { stdout } = await succeed(
+      project,
+      process.execPath,
+      '-p',
+      `require('${entry}'); Object.keys(require.cache).join('\\n')`,
+    );
+    const loaded = Object.keys(own).filter((client) => stdout.includes(`/node_modules/${client}/`));
+    expect(loaded.filter((client) => entry !== name + own[client])).toEqual([]);
+    expect(stdout).toContain(`/node_modules/${name}/dist/cjs/`);
+  },
+);
 
 test('the main entry point and /testing bundle for a browser', async () => {
   writeFileSync(join(project, 'browser.mjs'), `export * from '${name}'; export * from '${name}/testing';`);
