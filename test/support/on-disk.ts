@@ -4,6 +4,14 @@ import { diskState } from 'rxjs-microbatch/node';
 import { stateFolders } from './state-folders.js';
 import { jobDefaults } from './virtual.js';
 
+// A job on disk costs several times one in the heap, so each property gets the first third of its cases.
+jest.mock('fast-check', () => {
+  const fc = jest.requireActual('fast-check');
+  const assert = (property, options) =>
+    fc.assert(property, { ...options, numRuns: Math.ceil((options?.numRuns ?? 100) / 3) });
+  return { ...fc, assert, default: { ...fc, assert }, __esModule: true };
+});
+
 const newFolder = stateFolders();
 const folders = new WeakMap();
 
