@@ -1,3 +1,4 @@
+import { labelOf } from '../checkpoint/layouts.js';
 import type { Owner } from '../checkpoint/owner.js';
 import { heapUse } from '../common/heap.js';
 import type { Logger } from '../common/logger.js';
@@ -21,7 +22,7 @@ export class HeapWatch {
     this.warned = true;
     this.logger.warn(
       `The heap is ${Math.floor((100 * heap.used) / heap.limit)}% full, of ${Math.round(heap.limit / 2 ** 20)} MiB, and the process ends when it is full. ` +
-        `The state with the most entries is that of ${largest.operator} '${largest.name}', with ${largest.state.size}. ` +
+        `The state with the most entries is that of ${labelOf(largest)}, with ${largest.state.size}. ` +
         'Keep state on disk with createJob({ state: diskState(path) }), let keys expire, or raise --max-old-space-size.',
     );
   }

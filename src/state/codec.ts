@@ -29,11 +29,17 @@ export function decodeValue(bytes: Uint8Array): unknown {
   return value;
 }
 
+/**
+ * The value as it would come back from being saved.
+ * @throws UNSAVABLE_VALUE as `encodeValue` does.
+ */
+export const roundTrip = <T>(value: T): T => decodeValue(encodeValue(value)) as T;
+
 /** A deep copy, or else the value itself: an instance of a class is a fine state where there is no checkpoint. */
 export function copyOf<T>(value: T): T {
   if (typeof value !== 'object') return value;
   try {
-    return decodeValue(encodeValue(value)) as T;
+    return roundTrip(value);
   } catch {
     return value;
   }

@@ -3,7 +3,7 @@ import { copyData, detaching } from '../../batch/detach.js';
 import type { Pair } from '../../batch/types.js';
 import { Check } from '../../common/check.js';
 import { messageOf, MicroBatchError } from '../../common/errors.js';
-import { decodeValue, encodeValue } from '../../state/codec.js';
+import { roundTrip } from '../../state/codec.js';
 import { HoppingWindows } from '../../state/event-time/hopping-windows.js';
 import { Panes } from '../../state/event-time/panes.js';
 import type { Windowed } from '../../state/event-time/types.js';
@@ -96,7 +96,7 @@ export function eventTimeWindow<K, V, A>(options: object): BatchOperator<Pair<K,
 function copyOf<A>(aggregate: A): A {
   if (typeof aggregate !== 'object' || aggregate === null) return aggregate;
   try {
-    return decodeValue(encodeValue(aggregate)) as A;
+    return roundTrip(aggregate);
   } catch (error) {
     throw new MicroBatchError(
       'UNSAVABLE_VALUE',

@@ -1,13 +1,13 @@
 // What a user's `poll` may say about where it is. A wrong position reads records twice or never, and nothing else would show it.
 import { describe } from '../../common/describe.js';
 import { messageOf, MicroBatchError } from '../../common/errors.js';
-import { decodeValue, encodeValue } from '../../state/codec.js';
+import { encodeValue, roundTrip } from '../../state/codec.js';
 import type { PollResult } from './options.js';
 
 /** A position as a checkpoint would give it back, and out of reach of code that changes the original. */
 export function copyOf<P>(position: P): P {
   try {
-    return decodeValue(encodeValue(position)) as P;
+    return roundTrip(position);
   } catch (cause) {
     const problem = `the position ${describe(position)} has to be plain data, but ${messageOf(cause)}`;
     throw new MicroBatchError('UNSAVABLE_VALUE', problem, { cause });
