@@ -157,8 +157,7 @@ export class Copy {
 
   private judge(exit: Exit): string | undefined {
     if ('signal' in exit && !this.finished) this.killed ??= `was killed by ${exit.signal}`;
-    // Until another process has taken them up, its tasks stay on show as starting.
-    if (this.killed) for (const task of this.tasks.values()) task.update({ phase: 'starting' });
+    if (this.killed) for (const task of this.tasks.values()) task.abandon();
     else if (!this.finished) this.owner.fail(this.misnamed ?? this.errorFor(exit));
     return this.killed;
   }

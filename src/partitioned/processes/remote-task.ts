@@ -15,7 +15,8 @@ export class RemoteTask implements MemberJob {
   batches = 0;
   private lastId = 0;
   private reported: TaskReport['status'] = { phase: 'starting' };
-  private heardAt = 0;
+  /** There is no time once its process has gone. */
+  private heardAt: number | undefined;
 
   constructor(
     readonly settings: JobSettings,
@@ -25,23 +26,30 @@ export class RemoteTask implements MemberJob {
     this.member = { job: this, partition, pid };
   }
 
-  /** A copy that has fallen silent is held up by something, though it could not say that a batch had begun. */
+  /** A copy that has fallen silent is held up by something, whatever it last said that it was doing. */
   get status(): JobStatus {
     const { phase, tick, error } = this.reported;
     const now = this.settings.scheduler.now();
-    const silent = phase === 'running' && !tick && now - this.heardAt > 2 * REPORT_EVERY;
+    const { heardAt = now } = this;
+    const silent = !tick && now - heardAt > 2 * REPORT_EVERY && phase !== 'stopped' && phase !== 'failed';
     const waitingFor = [`process ${this.member.pid}, which does not answer`];
     return {
       phase,
       now,
       error: error && unpackError(error),
-      tick: silent ? { id: this.lastId + 1, startedAt: this.heardAt, step: 'outputs', waitingFor } : tick,
+      tick: silent ? { id: this.lastId + 1, startedAt: heardAt, step: 'outputs', waitingFor } : tick,
     };
   }
 
   update(status: TaskReport['status']): void {
     this.reported = status;
     this.heardAt = this.settings.scheduler.now();
+  }
+
+  /** Until another process has taken it up, it stays on show as starting. */
+  abandon(): void {
+    this.reported = { phase: 'starting' };
+    this.heardAt = undefined;
   }
 
   committed(progress: BatchProgress): void {

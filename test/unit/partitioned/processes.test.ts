@@ -1,8 +1,10 @@
 import { PassThrough, Writable } from 'node:stream';
 import { deserialize, serialize } from 'node:v8';
 import { MicroBatchError } from 'rxjs-microbatch';
+import { judgeTask } from '../../../src/monitor/verdict.js';
 import { usableCores } from '../../../src/partitioned/processes/cpu-limit.js';
 import { packError, unpackError } from '../../../src/partitioned/processes/packed-error.js';
+import { RemoteTask } from '../../../src/partitioned/processes/remote-task.js';
 import { forwardLines } from '../../../src/partitioned/processes/whole-lines.js';
 import { until } from '../../support/until.js';
 
@@ -72,4 +74,18 @@ test("a copy's output is passed on in whole lines, no faster than it is taken, a
   await until(() => (waiting.shift()?.(), writes.join('').endsWith('four')));
   expect(writes.join('')).toBe('one\ntwo\nthree\nfour');
   expect(writes.slice(0, -1).filter((text) => !text.endsWith('\n'))).toEqual([]);
+});
+
+test.each([
+  ['starting', (task) => task.update({ phase: 'starting' }), 'stuck'],
+  ['running', (task) => task.update({ phase: 'running' }), 'stuck'],
+  ['stopping', (task) => task.update({ phase: 'stopping' }), 'stuck'],
+  ['stopped', (task) => task.update({ phase: 'stopped' }), 'stopped'],
+  ['in a copy that was killed', (task) => (task.update({ phase: 'running' }), task.abandon()), 'starting'],
+])('a task that was last heard of as %s, a minute ago, is judged by that', (_, hear, state) => {
+  let now = 0;
+  const task = new RemoteTask({ scheduler: { now: () => now }, stallTimeout: 5000 }, 0, 123);
+  hear(task);
+  now = 60_000;
+  expect(judgeTask({ status: task.status, job: task, batches: [], interval: 100 }).state).toBe(state);
 });
