@@ -31,6 +31,28 @@ const checked = kafkaStream(job, {
   key: avroOf<{ id: string }>({ registry: '' }),
 });
 records<KafkaMessage<{ id: string }, { id: number; note?: string | undefined }>>()(checked);
+interface Order {
+  id: number;
+  note?: string;
+  customer: { name: string; country: string } | null;
+  items: { cents: number; tags: string[] }[];
+}
+const valueOf = <T>(value: (bytes: Buffer) => T) =>
+  kafkaStream(job, { ...input, value }).pipe(mapRecords((m) => m.value!));
+type Sale = { note?: string; customer: { country: string } | null; items: { cents: number }[] };
+const fields = { note: true, customer: { country: true }, items: { cents: true } } as const;
+records<Sale>()(valueOf(jsonOf<Order, typeof fields>({ fields })));
+records<Sale>()(valueOf(jsonOf<Sale>({ fields, bigIntegers: 'string' })));
+records<Sale>()(valueOf(jsonOf<Sale>({ fields: { note: true, customer: true, items: { cents: true } } })));
+records<{ id: unknown; items: unknown }>()(valueOf(jsonOf({ fields: { id: true, items: { cents: true } } })));
+records<Order>()(valueOf(jsonOf<Order>({ fields: ['id'] })));
+records<z.output<typeof schema>>()(valueOf(jsonOf({ schema, fields: { id: true } })));
+// @ts-expect-error The type has an id, which would not be built.
+jsonOf<Order>({ fields });
+// @ts-expect-error A customer has no such field.
+jsonOf<Sale>({ fields: { note: true, customer: { country: true, land: true }, items: true } });
+// @ts-expect-error A string has no fields.
+jsonOf<Sale>({ fields: { note: { length: true }, customer: true, items: true } });
 const table = kafkaTable(job, { brokers: input.brokers, topic: 'users', value: (bytes) => bytes.length });
 records<Pair<string, number>>()(table);
 

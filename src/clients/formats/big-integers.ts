@@ -13,17 +13,19 @@ const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
 
 const isFloat = (digits: string) => Number.isFinite(Number(digits)) && BigInt(Number(digits)) === BigInt(digits);
 
-/**
- * `JSON.parse`, except that a whole number too large to be exact becomes what `convert` makes of its digits.
- * With `only`, those in the other top-level fields of an object are rounded.
- */
-export function parseJson(
+/** `JSON.parse`, except that a whole number too large to be exact becomes what `convert` makes of its digits. */
+export function parseJson(text: string, convert: (digits: string) => unknown = BigInt): unknown {
+  return withBigIntegers(text, JSON.parse(text), convert);
+}
+
+/** The same for a text whose `value` is at hand. It gives what `narrow` keeps, and converts nothing else. */
+export function withBigIntegers(
   text: string,
-  convert: (digits: string) => unknown = BigInt,
-  only?: ReadonlySet<string>,
+  value: unknown,
+  convert: (digits: string) => unknown,
+  narrow = (whole: unknown) => whole,
 ): unknown {
-  const value: unknown = JSON.parse(text);
-  if (convert === Number || !MANY_DIGITS.test(text) || !LONG_NUMBER.test(text)) return value;
+  if (convert === Number || !MANY_DIGITS.test(text) || !LONG_NUMBER.test(text)) return narrow(value);
   const prefix = bigintTag();
   const tagged = text.replace(STRING_OR_NUMBER, (token) => {
     const [, digits, point] = /^(-?\d{16,})(\.0+)?$/.exec(token) ?? [];
@@ -31,13 +33,12 @@ export function parseJson(
     // With `.0` it is a float, unless no float has those digits.
     return point && isFloat(digits) ? token : `"${prefix}${digits}"`;
   });
-  if (tagged === text) return value;
-  const restore = (field: unknown, make: (digits: string) => unknown, top = false): unknown => {
-    if (typeof field === 'string') return field.startsWith(prefix) ? make(field.slice(prefix.length)) : field;
-    if (Array.isArray(field)) return field.map((item) => restore(item, make));
+  if (tagged === text) return narrow(value);
+  const restore = (field: unknown): unknown => {
+    if (typeof field === 'string') return field.startsWith(prefix) ? convert(field.slice(prefix.length)) : field;
+    if (Array.isArray(field)) return field.map(restore);
     if (!isPlainObject(field)) return field;
-    const makerOf = (name: string) => (top && only && !only.has(name) ? Number : make);
-    return Object.fromEntries(Object.entries(field).map(([name, item]) => [name, restore(item, makerOf(name))]));
+    return Object.fromEntries(Object.entries(field).map(([name, item]) => [name, restore(item)]));
   };
-  return restore(JSON.parse(tagged), convert, true);
+  return restore(narrow(JSON.parse(tagged)));
 }

@@ -3,11 +3,15 @@ import { Attribute, type RecordBatch } from './record-batch.js';
 /** A header's name and bytes. */
 export type RawHeader = readonly [name: string, value: Buffer | null];
 
+let cursors = 0;
+
 /**
  * Steps through the records of a batch and allocates nothing: after `next()`, its fields say where the key and the
  * value stand in `bytes`. A length of -1 is null. Every length is checked against the record that holds it.
  */
 export class RecordCursor {
+  /** Tells it from every other cursor, without keeping its bytes alive. */
+  readonly id = cursors++;
   offset: number;
   timestamp = 0;
   keyStart = 0;

@@ -1,11 +1,11 @@
-import { parseJson } from '../../clients/formats/big-integers.js';
+import { withBigIntegers } from '../../clients/formats/big-integers.js';
 import { Check } from '../../common/check.js';
-import { isPlainObject } from '../../common/kinds.js';
+import { checkFields, type EveryField, type JsonFields, pick, type Picked, type Selection } from './json/fields.js';
 import type { JsonOf } from './message.js';
 import { isStandardSchema, validate, type StandardSchema } from './standard-schema.js';
 
 export interface JsonSettings {
-  readonly only?: ReadonlySet<string> | undefined;
+  readonly only?: Selection | undefined;
   readonly bigInteger?: ((digits: string) => unknown) | undefined;
   readonly schema?: StandardSchema<unknown> | undefined;
 }
@@ -14,11 +14,6 @@ const BIG_INTEGERS = { bigint: BigInt, string: String, number: Number };
 
 /** The decoders that `jsonOf` made. A source reads their fields straight from the fetched bytes, and does not call them. */
 export const settingsOf = new WeakMap<object, JsonSettings>();
-
-/** An object with only these fields. Any other value stays as it is. */
-export function pick(value: unknown, only: ReadonlySet<string>): unknown {
-  return isPlainObject(value) ? Object.fromEntries(Object.entries(value).filter(([name]) => only.has(name))) : value;
-}
 
 /**
  * The `'json'` decoder with a type: `value: jsonOf<Order>()`. The messages are not checked against that type; to check
@@ -41,8 +36,22 @@ export function jsonOf<T>(options: {
   fields?: readonly string[];
   bigIntegers?: 'bigint' | 'string' | 'number';
 }): (bytes: Buffer) => T | Promise<T>;
+/**
+ * The same, building only some fields at any depth, also in arrays: `{ id: true, items: { cents: true } }`.
+ * `jsonOf<T>` has to name every field of `T`. `jsonOf<T, typeof fields>` may name some, and the type has only those.
+ */
+export function jsonOf<T, const F extends JsonFields<T> = EveryField<T> & JsonFields<T>>(options: {
+  fields: F;
+  bigIntegers?: 'bigint' | 'string' | 'number';
+}): (bytes: Buffer) => unknown extends T ? { -readonly [K in keyof F]: unknown } : Picked<T, F>;
+/** The same, with a schema that is given only those fields. */
+export function jsonOf<T>(options: {
+  schema: StandardSchema<T>;
+  fields: JsonFields<unknown>;
+  bigIntegers?: 'bigint' | 'string' | 'number';
+}): (bytes: Buffer) => T | Promise<T>;
 export function jsonOf(options?: {
-  fields?: readonly string[];
+  fields?: unknown;
   bigIntegers?: keyof typeof BIG_INTEGERS;
   schema?: StandardSchema<unknown>;
 }): unknown {
@@ -51,17 +60,14 @@ export function jsonOf(options?: {
   const { fields, bigIntegers, schema } = check.options(options, ['fields', 'bigIntegers', 'schema']);
   if ('schema' in options && !isStandardSchema(schema))
     check.fail('schema', schema, 'a Standard Schema, such as one from zod 3.24 or later');
-  const named = Array.isArray(fields) && fields.every((name) => typeof name === 'string');
-  if (!named && (fields !== undefined || (bigIntegers ?? schema) === undefined))
-    check.fail('fields', fields, 'an array of names');
-  const only = fields && new Set(fields);
+  const only = fields === undefined && (bigIntegers ?? schema) !== undefined ? undefined : checkFields(check, fields);
   const bigInteger =
     bigIntegers === undefined
       ? undefined
       : BIG_INTEGERS[check.oneOf('bigIntegers', bigIntegers, ['bigint', 'string', 'number'])];
   const decoder = (bytes: Buffer) => {
-    const whole = parseJson(bytes.toString(), bigInteger ?? Number);
-    const value = only ? pick(whole, only) : whole;
+    const text = bytes.toString();
+    const value = withBigIntegers(text, JSON.parse(text), bigInteger ?? Number, (whole) => pick(whole, only));
     return schema ? validate(schema, value) : value;
   };
   settingsOf.set(decoder, { only, bigInteger, schema });

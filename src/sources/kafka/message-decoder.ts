@@ -2,11 +2,13 @@ import { isUtf8 } from 'node:buffer';
 import { RegistryFailure, type Reading } from '../../clients/avro/wire-format.js';
 import type { Notices } from '../../clients/kafka/notices.js';
 import type { RecordCursor } from '../../clients/kafka/record-cursor.js';
-import { cursorOf, type RecordSpan } from '../../clients/kafka/record-span.js';
+import type { RecordSpan } from '../../clients/kafka/record-span.js';
 import { MicroBatchError, messageOf } from '../../common/errors.js';
 import { isPromiseLike } from '../../common/kinds.js';
-import { type FieldReader, fieldReader, mayWait } from './field-readers.js';
+import { type FieldReader, fieldReader, mayWait, type Read } from './field-readers.js';
+import { cells, tape } from './json/tape.js';
 import type { KafkaDeadLetter, KafkaDecoder, KafkaMessage, KafkaPosition } from './message.js';
+import { SpanWalk } from './span-walk.js';
 
 export type Message = KafkaMessage<unknown, unknown, unknown>;
 
@@ -19,8 +21,23 @@ export interface DecoderSettings {
   readonly needsKey?: boolean;
 }
 
+/** Some records, parted into the messages and the dead letters. */
+export interface Sifted {
+  readonly chunks: () => Iterable<Message[]>;
+  readonly dead: KafkaDeadLetter[];
+}
+
+/** A chunk whose messages are known to decode. */
+interface CheckedChunk {
+  /** Two for each message: what reads its key and its value, or else the message itself and nothing. */
+  readonly parts: (Read | Message | undefined)[];
+  readonly notes: Int32Array;
+}
+
 /** Few enough that the messages of a chunk are garbage before the young generation fills. */
 const CHUNK = 256;
+/** A checked chunk ends at this many cells of the tape, so that the next message has room there. */
+const CHUNK_NOTES = cells.length / 8;
 const REGISTRY_WARNINGS = 30_000;
 const NO_HEADERS = { string: Object.freeze({}), raw: Object.freeze([]) };
 
@@ -30,8 +47,8 @@ const rawHeaders = (cursor: RecordCursor) => cursor.headers((start, length) => c
 export class MessageDecoder {
   /** A decoder may wait, so `chunks` cannot be used. */
   readonly waits: boolean;
-  private readonly readKey: FieldReader;
-  private readonly readValue: FieldReader;
+  private readonly key: FieldReader;
+  private readonly value: FieldReader;
 
   constructor(
     private readonly settings: DecoderSettings,
@@ -43,22 +60,32 @@ export class MessageDecoder {
       warn: (message) => notices.warn('registry', message, REGISTRY_WARNINGS),
       waitFor: (describe) => notices.waitFor(describe),
     };
-    this.readKey = fieldReader(settings.key, this.rounded('key'), reading);
-    this.readValue = fieldReader(settings.value, this.rounded('value'), reading);
+    this.key = fieldReader(settings.key, this.rounded('key'), reading);
+    this.value = fieldReader(settings.value, this.rounded('value'), reading);
     this.waits = [settings.key, settings.value].some(mayWait);
   }
 
   /** Decodes as it is read, and throws at a message that cannot be decoded. */
   *chunks(slices: readonly RecordSpan[], skip?: ReadonlySet<number>): Iterable<Message[]> {
-    let chunk: Message[] = [];
-    for (const slice of slices) {
-      const cursor = cursorOf(slice);
-      while (this.fill(chunk, cursor, slice, skip)) {
-        yield chunk;
-        chunk = [];
-      }
+    const walk = new SpanWalk(slices, skip);
+    for (let chunk; (chunk = this.nextChunk(walk)).length > 0;) yield chunk;
+  }
+
+  /**
+   * Finds the dead letters now. Where the decoders can check a message without decoding it, it stays as bytes until it
+   * is read: to hold a whole batch as objects costs the garbage collector about as much as it costs to decode them.
+   */
+  async sift(slices: readonly RecordSpan[]): Promise<Sifted> {
+    if (!this.key.check || !this.value.check) {
+      const { messages, dead } = await this.all(slices);
+      return { chunks: () => [messages], dead };
     }
-    if (chunk.length > 0) yield chunk;
+    const dead: KafkaDeadLetter[] = [];
+    const checked: CheckedChunk[] = [];
+    const walk = new SpanWalk(slices);
+    for (let chunk; (chunk = this.checkChunk(walk, dead)).parts.length > 0;) checked.push(chunk);
+    const skip = dead.length > 0 ? new Set(dead.map(({ offset }) => offset)) : undefined;
+    return { chunks: this.checkedChunks.bind(this, slices, skip, checked), dead };
   }
 
   /** Decodes everything now but the offsets in `skip`, with up to a chunk of calls to the decoders under way at once. */
@@ -76,43 +103,78 @@ export class MessageDecoder {
       }
       chunk = [];
     };
-    for (const slice of slices) {
-      for (const cursor = cursorOf(slice); cursor.next() && cursor.offset < slice.until;) {
-        if (cursor.offset < slice.from || skip?.has(cursor.offset)) continue;
-        if (chunk.push(this.attempt(cursor)) === CHUNK) await settle();
-      }
+    for (let walk = new SpanWalk(slices, skip), cursor; (cursor = walk.next());) {
+      if (chunk.push(this.attempt(cursor)) === CHUNK) await settle();
     }
     await settle();
     return { messages, dead };
   }
 
-  /** Says whether it stopped because the chunk is full. */
-  private fill(
-    chunk: Message[],
-    cursor: RecordCursor,
-    { from, until }: RecordSpan,
-    skip?: ReadonlySet<number>,
-  ): boolean {
-    const custom = typeof this.settings.key === 'function' || typeof this.settings.value === 'function';
-    while (cursor.next() && cursor.offset < until) {
-      if (cursor.offset < from || skip?.has(cursor.offset)) continue;
+  private nextChunk(walk: SpanWalk): Message[] {
+    const custom = !this.key.check || !this.value.check;
+    const chunk: Message[] = [];
+    for (let cursor; chunk.length < CHUNK && (cursor = walk.next());) {
       const message = this.read(cursor);
       if (custom) this.refusePromises(message);
-      if (chunk.push(message) === CHUNK) return true;
+      chunk.push(message);
     }
-    return false;
+    return chunk;
   }
 
-  private read(cursor: RecordCursor): Message {
+  private checkChunk(walk: SpanWalk, dead: KafkaDeadLetter[]): CheckedChunk {
+    const parts: CheckedChunk['parts'] = [];
+    tape.at = 0;
+    for (let cursor; parts.length < 2 * CHUNK && tape.at < CHUNK_NOTES && (cursor = walk.next());) {
+      const { keyStart, keyLength, valueStart, valueLength } = cursor;
+      const mark = tape.at;
+      const key = keyLength < 0 ? this.key.read : this.key.check!(cursor, keyStart, keyLength);
+      const value = valueLength < 0 ? this.value.read : this.value.check!(cursor, valueStart, valueLength);
+      if (key && value) {
+        parts.push(key, value);
+        continue;
+      }
+      tape.at = mark;
+      const result = this.attempt(cursor) as Message | KafkaDeadLetter;
+      if ('error' in result) dead.push(result);
+      else parts.push(result, undefined);
+    }
+    const notes = cells.slice(0, tape.at);
+    tape.at = 0;
+    return { parts, notes };
+  }
+
+  private *checkedChunks(
+    slices: readonly RecordSpan[],
+    skip: ReadonlySet<number> | undefined,
+    checked: readonly CheckedChunk[],
+  ): Iterable<Message[]> {
+    const walk = new SpanWalk(slices, skip);
+    for (const chunk of checked) yield this.buildChunk(walk, chunk);
+  }
+
+  private buildChunk(walk: SpanWalk, { parts, notes }: CheckedChunk): Message[] {
+    const chunk: Message[] = [];
+    cells.set(notes);
+    tape.at = 0;
+    for (let n = 0; n < parts.length; n += 2) {
+      const cursor = walk.next()!;
+      const first = parts[n]!;
+      chunk.push(typeof first === 'function' ? this.read(cursor, first, parts[n + 1] as Read) : first);
+    }
+    tape.at = 0;
+    return chunk;
+  }
+
+  private read(cursor: RecordCursor, readKey = this.key.read, readValue = this.value.read): Message {
     const { topic, partition } = cursor.batch.source;
     const { offset, timestamp } = cursor;
     let key: unknown = null;
     let part = 'key';
     try {
-      if (cursor.keyLength >= 0) key = this.readKey(cursor, cursor.keyStart, cursor.keyLength);
+      if (cursor.keyLength >= 0) key = readKey(cursor, cursor.keyStart, cursor.keyLength);
       else if (this.settings.needsKey) throw new Error('it has none');
       part = 'value';
-      const value = cursor.valueLength < 0 ? null : this.readValue(cursor, cursor.valueStart, cursor.valueLength);
+      const value = cursor.valueLength < 0 ? null : readValue(cursor, cursor.valueStart, cursor.valueLength);
       const headers = cursor.headerCount === 0 ? NO_HEADERS[this.settings.headers] : this.headers(cursor);
       return { key, value, headers, topic, partition, offset, timestamp };
     } catch (error) {

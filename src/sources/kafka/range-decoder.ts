@@ -70,11 +70,11 @@ export class RangeDecoder {
   }
 
   private async decodeNow(range: LoggedRange, spans: readonly RecordSpan[]): Promise<DecodedRange> {
-    const { messages, dead } = await this.decoder.all(spans);
+    const { chunks, dead } = await this.decoder.sift(spans);
     await this.deadLetters.deliver(dead);
     return {
       range: { ...range, dead: dead.map(({ offset }) => offset) },
-      messages: Partition.of(messages, nameOf(range)),
+      messages: Partition.chunked(chunks, countOf(spans) - dead.length, nameOf(range)),
     };
   }
 }
