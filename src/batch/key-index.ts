@@ -1,6 +1,6 @@
 import { MicroBatchError } from '../common/errors.js';
 import { isPrimitiveKey, spellKey } from './keys.js';
-import { ABSENT, MAX_SHORT, ShortStrings, UNFIT } from './short-strings.js';
+import { ABSENT, MAX_SHORT, PackedKeys, UNFIT } from './packed-keys.js';
 
 /** V8 lets a `Map` hold 2 ** 24 entries. */
 export const MAX_KEYS = 16_000_000;
@@ -15,7 +15,7 @@ export function tooManyKeys(): MicroBatchError {
 /** Numbers distinct keys from 0 in the order that they are first seen, comparing them by value. */
 export class KeyIndex<K> {
   readonly keys: K[] = [];
-  private readonly short = new ShortStrings();
+  private readonly packed = new PackedKeys();
   private readonly primitives = new Map<unknown, number>();
   private readonly composites = new Map<unknown, number>();
 
@@ -34,7 +34,8 @@ export class KeyIndex<K> {
 
   /** A key that has no slot is given `next`, unless that is `ABSENT`. */
   private look(key: K, next: number): number {
-    const slot = typeof key === 'string' && key.length <= MAX_SHORT ? this.short.numberOf(key, next) : UNFIT;
+    if (typeof key === 'number' && (key | 0) === key) return this.packed.ofInteger(key | 0, next);
+    const slot = typeof key === 'string' && key.length <= MAX_SHORT ? this.packed.ofString(key, next) : UNFIT;
     return slot === UNFIT ? (this.primitives.get(key) ?? this.lookFurther(key, next)) : slot;
   }
 
