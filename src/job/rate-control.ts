@@ -12,7 +12,7 @@ export interface RateOptions {
 }
 
 /** The part of the interval that a batch should take. */
-const TARGET = 0.85;
+export const TARGET = 0.85;
 /** A job that is late takes this much less for each interval of delay, down to `MIN_SHARE` of its limit. */
 const CATCH_UP = 0.5;
 const MIN_SHARE = 0.6;

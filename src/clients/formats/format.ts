@@ -25,6 +25,8 @@ export interface Parsed {
   readonly records: unknown[];
   /** The line on which each starts, or `'numbered'` if record n of the file is line n. Not every format has lines. */
   readonly lines?: number[] | 'numbered';
+  /** The JSON that each was parsed from, which is quicker to put on disk and parse again than they are to copy. */
+  readonly json?: string[];
 }
 
 /** Turns a file's bytes into records, a group at a time. Its errors name the line; the caller adds the file. */

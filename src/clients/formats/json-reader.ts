@@ -29,7 +29,7 @@ class JsonSplitter {
   ) {}
 
   push(text: string): Parsed {
-    const parsed = { records: [] as unknown[], lines: [] as number[] };
+    const parsed = { records: [] as unknown[], lines: [] as number[], json: [] as string[] };
     for (let at = 0; at < text.length;) {
       if (!this.record && !this.startsRecord(text, at)) {
         at++;
@@ -41,6 +41,7 @@ class JsonSplitter {
       if (record.text.length > this.limit) throw this.tooLong(record.line);
       if (end === undefined) break;
       parsed.lines.push(record.line);
+      parsed.json.push(record.text);
       parsed.records.push(this.parse(record));
       at = end;
     }

@@ -46,6 +46,7 @@ export function jsonLinesReader(options: TextOptions): Reader {
       for await (const text of lineReader(options)(chunks, context)) {
         const records: unknown[] = [];
         const lines: number[] = [];
+        const texts: string[] = [];
         for (const line of text.records) {
           number++;
           // This also drops the byte-order mark of a file that was appended to another.
@@ -58,10 +59,11 @@ export function jsonLinesReader(options: TextOptions): Reader {
             throw undecodable(`${problem} Put one whole JSON value on each line or, ${USE_JSON}`, error);
           }
           lines.push(number);
+          texts.push(json);
           context.takesMemory(memoryFor(json));
           if (count++ === 0) first = records[0];
         }
-        yield { records, lines };
+        yield { records, lines, json: texts };
       }
     } catch (error) {
       if (number > 0 || !(error instanceof MicroBatchError) || error.code !== 'LIMIT_EXCEEDED') throw error;

@@ -1,4 +1,5 @@
 import { MAX_TIMER } from '../../common/duration.js';
+import type { Spilled } from '../spill.js';
 import type { Broker } from './broker.js';
 import type { Cluster } from './cluster.js';
 import { BrokerError } from './errors.js';
@@ -12,10 +13,18 @@ import { groupBy, nameOf } from './topic-partition.js';
 export interface FetcherOptions {
   readonly isolation: Isolation;
   readonly rack: string | undefined;
-  /** The bound on the buffers of all readers together. */
+  /** The bound on the buffers of all readers together, unless there is an `Overflow`. */
   readonly maxBufferBytes: number;
   /** The pause after a fetch that caught up, so that a trickle of records is not fetched one by one. */
   readonly linger: number;
+}
+
+/** Lets the buffers outgrow memory. */
+export interface Overflow {
+  /** Takes the place of `maxBufferBytes`. Call the fetcher's `schedule` when it has risen. */
+  readonly limit: number;
+  overflows(bytesInMemory: number, replay: boolean): boolean;
+  spill(bytes: Buffer): Spilled | undefined;
 }
 
 /** How many more bytes a reader may buffer. */
@@ -45,6 +54,7 @@ export class Fetcher {
     private readonly cluster: Cluster,
     private readonly offsets: Offsets,
     readonly options: FetcherOptions,
+    private readonly overflow?: Overflow,
   ) {
     this.positions = new PositionCheck(cluster, offsets, options.isolation);
   }
@@ -93,17 +103,19 @@ export class Fetcher {
 
   /** A reader with nothing may always fetch, so that none is starved. */
   private room(): Room {
-    let free = this.options.maxBufferBytes;
+    const limit = this.overflow?.limit ?? this.options.maxBufferBytes;
+    let free = limit;
     let active = 0;
     for (const reader of this.routes.keys()) {
       free -= reader.bytes;
       if (reader.behind) active++;
     }
-    const share = this.options.maxBufferBytes / Math.max(1, active);
+    const share = limit / Math.max(1, active);
     return (reader) => Math.max(Math.min(free, share - reader.bytes), reader.records === 0 ? 1 : 0);
   }
 
-  private schedule(): void {
+  /** Starts the fetches that there is room for. */
+  schedule(): void {
     if (this.scheduled) return;
     this.scheduled = true;
     queueMicrotask(() => {
@@ -172,6 +184,8 @@ export class Fetcher {
     }
 
     const first = [...result.partitions.values()].find(({ bytes }) => bytes.length > 0);
+    let memory = 0;
+    if (first) for (const reader of this.routes.keys()) memory += reader.memory;
     for (const route of routes) {
       const { reader } = route;
       const part = result.partitions.get(nameOf(reader));
@@ -185,7 +199,7 @@ export class Fetcher {
           this.occupy(route, route.redirect(part.replica));
           continue;
         }
-        await this.accept(route, part, part === first);
+        await this.accept(route, part, part === first, memory);
         route.answered();
       }
       if (result.throttled)
@@ -196,12 +210,14 @@ export class Fetcher {
     if (first && !routes.some(({ reader }) => reader.behind)) await cluster.sleep(linger);
   }
 
-  private async accept(route: Route, part: Fetched, first: boolean): Promise<void> {
+  private async accept(route: Route, part: Fetched, first: boolean, memory: number): Promise<void> {
     const { reader } = route;
+    const { overflow } = this;
+    const spill = overflow?.overflows(memory, !!reader.options.again) ? overflow.spill.bind(overflow) : undefined;
     // A small part of a reply is copied out, so that a slow partition does not keep the others' bytes alive.
     const small = part.bytes.length > 0 && part.bytes.length * 8 < part.bytes.buffer.byteLength;
     try {
-      await reader.append(small ? { ...part, bytes: Buffer.from(part.bytes) } : part, first);
+      await reader.append(small ? { ...part, bytes: Buffer.from(part.bytes) } : part, first, spill);
     } catch (error) {
       reader.error = this.cluster.explain(`read ${nameOf(reader)}`, error);
     }

@@ -1,9 +1,22 @@
+import type { Spilled } from '../spill.js';
 import { type AbortedTransaction, committedBatches } from './committed-batches.js';
 import { loadCodec } from './compression.js';
 import { EpochTrail } from './epoch-trail.js';
 import type { Landmark } from './offsets.js';
-import { corrupt, scanBatches } from './record-batch.js';
-import { decodedSize, type RecordSpan, split, wholeBatch } from './record-span.js';
+import { corrupt, type RecordBatch, scanBatches } from './record-batch.js';
+import {
+  countOf,
+  decodedSize,
+  type Held,
+  isSpilled,
+  type RecordSpan,
+  sizeOf,
+  type SpilledSpans,
+  spansOf,
+  split,
+  totalSize,
+  wholeBatch,
+} from './record-span.js';
 import type { EpochSpan, LogPosition, TopicPartition } from './topic-partition.js';
 
 /** Records that the reader was to read, or has read, are not in the log. */
@@ -38,7 +51,34 @@ export interface Fetched {
 
 export const isPosition = (start: Start): start is LogPosition => typeof start === 'object' && 'offset' in start;
 
-const sizeOf = ({ batch, count }: RecordSpan) => Math.ceil((batch.bytes.length * count) / batch.count);
+/** What the objects for a record batch take, which is more than its bytes if a producer sends records one by one. */
+const SPAN_BYTES = 300;
+
+const memoryOf = (held: Held) => SPAN_BYTES + (isSpilled(held) ? 0 : sizeOf(held));
+
+/** What a reader gets of some batches. */
+type Extent = Pick<Fetched, 'aborted'> & { readonly from: number; readonly until: number };
+
+function spansIn(batches: RecordBatch[], { aborted, from, until }: Extent): RecordSpan[] {
+  const spans: RecordSpan[] = [];
+  for (const batch of committedBatches(batches, aborted)) {
+    if (Math.max(batch.baseOffset, from) >= Math.min(batch.nextOffset, until)) continue;
+    let span = wholeBatch(batch);
+    if (span.from < from) span = split(span, Infinity, from)[1];
+    if (span.until > until) span = split(span, Infinity, until)[0];
+    if (span.count > 0) spans.push(span);
+  }
+  return spans;
+}
+
+/** A function of its own, so that `load` keeps no fetched bytes alive. */
+function loader(source: TopicPartition, read: Spilled, codecs: Map<string, RecordBatch['codec']>, extent: Extent) {
+  return () => {
+    const batches = scanBatches(source, read(), extent.from);
+    for (const batch of batches) batch.codec = codecs.get(batch.compression);
+    return spansIn(batches, extent);
+  };
+}
 
 /** The read-ahead of one partition: the fetcher appends to it, and a source takes from it. */
 export class PartitionReader implements TopicPartition {
@@ -54,11 +94,13 @@ export class PartitionReader implements TopicPartition {
   /** What is buffered. */
   records = 0;
   bytes = 0;
+  /** What that takes in memory. A replay keeps all that it is given, so for one this never falls. */
+  memory = 0;
   /** Why it is getting nothing from its broker just now, if that is so. */
   trouble: string | undefined;
   /** Why nothing more will be fetched. `take` throws it once the buffer is empty. */
   error: unknown;
-  private readonly queue: RecordSpan[] = [];
+  private queue: Held[] = [];
   private trail = new EpochTrail();
 
   constructor(
@@ -111,22 +153,31 @@ export class PartitionReader implements TopicPartition {
    * Removes up to `maxRecords` records from the buffer, all before the offset `before`. With `maxDecoded`, it
    * decompresses them, and stops at about that many bytes.
    */
-  take(maxRecords = Infinity, { before = Infinity, maxDecoded = Infinity } = {}): RecordSpan[] {
+  take(maxRecords?: number, limits?: { before?: number; maxDecoded?: number }): RecordSpan[] {
+    return [...spansOf(this.takeHeld(maxRecords, limits))];
+  }
+
+  /** As `take`, but what is on disk stays there, unless it has to be cut or measured. */
+  takeHeld(maxRecords = Infinity, { before = Infinity, maxDecoded = Infinity } = {}): Held[] {
     if (this.error !== undefined && this.queue.length === 0) throw this.error;
-    const taken: RecordSpan[] = [];
+    const taken: Held[] = [];
     let whole = 0;
     for (let left = maxRecords; whole < this.queue.length && left > 0 && this.queue[whole].from < before;) {
       let slice = this.queue[whole];
-      const each = maxDecoded < Infinity ? decodedSize(slice) : 0;
+      if (isSpilled(slice) && (slice.count > left || slice.until > before || maxDecoded < Infinity)) {
+        this.load(whole, slice);
+        continue;
+      }
+      const each = maxDecoded < Infinity ? decodedSize(slice as RecordSpan) : 0;
       if (each * slice.count > maxDecoded) left = Math.min(left, Math.floor(maxDecoded / each));
       if (left < 1 && taken.length > 0) break;
       left = Math.max(1, left);
-      this.bytes -= sizeOf(slice);
-      if (slice.count > left || slice.until > before) [slice, this.queue[whole]] = split(slice, left, before);
-      if (slice !== this.queue[whole] && this.queue[whole].count > 0) this.bytes += sizeOf(this.queue[whole]);
+      this.count(slice, -1);
+      if (slice.count > left || slice.until > before)
+        [slice, this.queue[whole]] = split(slice as RecordSpan, left, before);
+      if (slice !== this.queue[whole] && this.queue[whole].count > 0) this.count(this.queue[whole], 1);
       else whole++;
       if (slice.count > 0) taken.push(slice);
-      this.records -= slice.count;
       left -= slice.count;
       maxDecoded -= each * slice.count;
     }
@@ -138,7 +189,7 @@ export class PartitionReader implements TopicPartition {
 
   /** Drops the buffer, and goes on from here. */
   restartAt({ offset, topicId, seen }: LogPosition): void {
-    this.queue.length = this.records = this.bytes = 0;
+    this.queue.length = this.records = this.bytes = this.memory = 0;
     this.topicId = topicId;
     this.trail = new EpochTrail(seen);
     this.skipTo(offset);
@@ -155,8 +206,12 @@ export class PartitionReader implements TopicPartition {
     this.stopAt = this.end = this.fetchOffset;
   }
 
-  /** Adds a fetch at `fetchOffset`. Of the partitions in a reply, the `first` with any bytes always has a whole batch. */
-  async append({ bytes, aborted, end, leaderEpoch }: Fetched, first: boolean): Promise<void> {
+  /**
+   * Adds a fetch at `fetchOffset`, on disk if `spill` takes it. Of the partitions in a reply, the `first` with any bytes
+   * always has a whole batch.
+   */
+  async append(fetched: Fetched, first: boolean, spill?: (bytes: Buffer) => Spilled | undefined): Promise<void> {
+    const { bytes, aborted, end, leaderEpoch } = fetched;
     const batches = scanBatches(this, bytes, this.fetchOffset);
     const next = batches.at(-1)?.nextOffset ?? this.fetchOffset;
     if (first && next <= this.fetchOffset) throw corrupt(this, this.fetchOffset, 'its length or its offset is wrong');
@@ -173,17 +228,33 @@ export class PartitionReader implements TopicPartition {
     for (const { epoch, baseOffset, nextOffset } of batches) {
       if (epoch >= 0 && epoch <= leaderEpoch) this.trail.add(epoch, baseOffset, nextOffset);
     }
-    for (const batch of committedBatches(batches, aborted)) {
-      if (Math.max(batch.baseOffset, this.fetchOffset) >= Math.min(batch.nextOffset, this.stopAt)) continue;
-      let slice = wholeBatch(batch);
-      if (slice.from < this.fetchOffset) slice = split(slice, Infinity, this.fetchOffset)[1];
-      if (slice.until > this.stopAt) slice = split(slice, Infinity, this.stopAt)[0];
-      if (slice.count === 0) continue;
-      this.queue.push(slice);
-      this.records += slice.count;
-      this.bytes += sizeOf(slice);
+    const extent = { aborted, from: this.fetchOffset, until: this.stopAt };
+    const spans = spansIn(batches, extent);
+    const read = spans.length > 0 ? spill?.(bytes) : undefined;
+    for (const held of read ? [this.spilled(spans, read, extent)] : spans) {
+      this.queue.push(held);
+      this.count(held, 1);
     }
     this.fetchOffset = Math.max(this.fetchOffset, Math.min(next, this.stopAt));
     this.end = batches.length > 0 ? Math.max(end, next) : end;
+  }
+
+  private spilled(spans: readonly RecordSpan[], read: Spilled, extent: Extent): SpilledSpans {
+    const codecs = new Map(spans.map(({ batch }) => [batch.compression, batch.codec]));
+    const load = loader({ topic: this.topic, partition: this.partition }, read, codecs, extent);
+    return { from: spans[0].from, until: spans.at(-1)!.until, count: countOf(spans), size: totalSize(spans), load };
+  }
+
+  private load(index: number, spilled: SpilledSpans): void {
+    const spans = spilled.load();
+    this.queue = this.queue.slice(0, index).concat(spans, this.queue.slice(index + 1));
+    this.count(spilled, -1);
+    for (const span of spans) this.count(span, 1);
+  }
+
+  private count(held: Held, sign: 1 | -1): void {
+    this.records += sign * held.count;
+    this.bytes += sign * sizeOf(held);
+    if (sign > 0 || !this.options.again) this.memory += sign * memoryOf(held);
   }
 }

@@ -9,6 +9,31 @@ export interface RecordSpan {
   readonly count: number;
 }
 
+/** The spans of one fetch, which are on disk. */
+export interface SpilledSpans extends Omit<RecordSpan, 'batch'> {
+  /** The sum of their `sizeOf`. */
+  readonly size: number;
+  load(): RecordSpan[];
+}
+
+/** Fetched records, in memory or on disk. */
+export type Held = RecordSpan | SpilledSpans;
+
+export const isSpilled = (held: Held): held is SpilledSpans => 'load' in held;
+
+export function* spansOf(all: readonly Held[]): Iterable<RecordSpan> {
+  for (const held of all) {
+    if (isSpilled(held)) yield* held.load();
+    else yield held;
+  }
+}
+
+/** Its share of the bytes that were fetched. */
+export const sizeOf = (held: Held): number =>
+  isSpilled(held) ? held.size : Math.ceil((held.batch.bytes.length * held.count) / held.batch.count);
+
+export const totalSize = (all: readonly Held[]): number => all.reduce((sum, held) => sum + sizeOf(held), 0);
+
 export function wholeBatch(batch: RecordBatch): RecordSpan {
   return { batch, from: batch.baseOffset, until: batch.nextOffset, count: batch.count };
 }
@@ -16,11 +41,11 @@ export function wholeBatch(batch: RecordBatch): RecordSpan {
 /** The mean size of its records once decompressed. The batch keeps them so, for the decoding that follows. */
 export const decodedSize = ({ batch }: RecordSpan): number => batch.records(true).length / batch.count;
 
-export const countOf = (spans: readonly RecordSpan[]): number => spans.reduce((sum, { count }) => sum + count, 0);
+export const countOf = (spans: readonly Held[]): number => spans.reduce((sum, { count }) => sum + count, 0);
 
 /** About how much they hold once decompressed. */
-export const bytesOf = (spans: readonly RecordSpan[]): number =>
-  spans.reduce((sum, span) => sum + span.count * decodedSize(span), 0);
+export const bytesOf = (spans: readonly Held[]): number =>
+  spans.reduce((sum, span) => sum + (isSpilled(span) ? span.size : span.count * decodedSize(span)), 0);
 
 /** Cuts a slice after `maxRecords` records or at the offset `before`, whichever comes first. */
 export function split(slice: RecordSpan, maxRecords: number, before: number): [RecordSpan, RecordSpan] {

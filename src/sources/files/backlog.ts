@@ -1,6 +1,8 @@
 import { Gate } from '../../runtime/eventually.js';
+import type { ReadAhead } from '../read-ahead.js';
 import { type Group, partOf, type Portion } from './group.js';
 import type { FileRecord } from './ledger.js';
+import type { Overflow } from './spilled-group.js';
 
 /** The records of one file in a batch: from number `from` up to `file.taken`. It is logged, so it is a stored format. */
 export interface FileRange {
@@ -28,12 +30,13 @@ const END_OF_PASS = { end: true } as const;
 /** What has been read and not yet taken into a batch, in order. */
 export class Backlog {
   records = 0;
+  weight = 0;
+  private inMemory = 0;
   private items: (Change | typeof END_OF_PASS)[] = [];
-  private weight = 0;
   private room: Gate | undefined;
 
   constructor(
-    private readonly maxBytes: number,
+    private readonly readAhead: ReadAhead,
     private readonly maxRecords: number,
   ) {}
 
@@ -43,8 +46,11 @@ export class Backlog {
 
   /** Reading has paused until a batch makes room. */
   get full(): boolean {
-    return this.weight >= this.maxBytes;
+    return this.weight >= this.readAhead.limit;
   }
+
+  readonly overflow: Overflow = (bytes) =>
+    this.readAhead.overflows(this.inMemory) ? this.readAhead.spill(bytes()) : undefined;
 
   add(change: Change): void {
     this.items.push(change);
@@ -63,6 +69,10 @@ export class Backlog {
   /** Resolves when there is room for more, or `wake` is called. */
   async hasRoom(): Promise<void> {
     if (this.full) await (this.room ??= new Gate());
+  }
+
+  wakeIfRoom(): void {
+    if (!this.full) this.wake();
   }
 
   wake(): void {
@@ -85,7 +95,7 @@ export class Backlog {
       const continues = last?.file.id === file.id && last.file.taken === group.from && !last.file.done;
       ranges.push({ file, from: continues ? ranges.pop()!.from : group.from });
     }
-    if (!this.full) this.wake();
+    this.wakeIfRoom();
     return { portions, ranges, changes, passes: items.length - changes.length, endsPass: items.at(-1) === END_OF_PASS };
   }
 
@@ -95,19 +105,20 @@ export class Backlog {
       if (!('file' in item) || !item.group) continue;
       const { file, group } = item;
       if (count === 0) return index;
-      if (group.records.length > count) {
+      if (group.count > count) {
         const first = { file: { ...file, taken: group.from + count, done: false }, group: partOf(group, 0, count) };
         const rest = { ...partOf(group, count), weight: group.weight - first.group.weight };
         this.items.splice(index, 1, first, { file, group: rest });
         return index + 1;
       }
-      count -= group.records.length;
+      count -= group.count;
     }
     return this.items.length;
   }
 
   private count(group: Group, sign: 1 | -1): void {
     this.weight += sign * group.weight;
-    this.records += sign * group.records.length;
+    if (!group.onDisk) this.inMemory += sign * group.weight;
+    this.records += sign * group.count;
   }
 }

@@ -39,6 +39,8 @@ export const DIRECTORY_OPTIONS = [
 export interface Directory extends Location {
   readonly operator: string;
   readonly reader: Reader;
+  /** The records are the program's own values, which cannot be copied to disk and back. */
+  readonly ownFormat: boolean;
   readonly include: (name: string, place: string) => boolean;
   readonly recursive: boolean | undefined;
   /** Records that are objects get the values of their folders as fields. */
@@ -54,6 +56,7 @@ export function checkDirectory(check: Check, options: DirectoryOptions): Directo
     ...locate(check, 'directory', options.directory, options.fileSystem),
     operator: check.owner,
     reader: readerFor(check, options),
+    ownFormat: typeof format === 'function',
     // `search` ignores the position that a global RegExp keeps between calls.
     include: typeof include === 'function' ? include : (name) => name.search(include) >= 0,
     recursive: recursive === undefined ? undefined : check.boolean('recursive', recursive),

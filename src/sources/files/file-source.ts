@@ -1,15 +1,17 @@
-import { planOf, splitEvenly } from '../../batch/plan.js';
+import { planOf } from '../../batch/plan.js';
 import { childOf } from '../../clients/files/file-system.js';
 import { Waits } from '../../clients/files/waits.js';
-import type { Slice, Source, SourceContext } from '../../job/source.js';
+import type { Slice, Source, SourceContext, TickFeedback } from '../../job/source.js';
 import type { StateMap } from '../../state/state-map.js';
+import { MemoryGauge } from '../memory-gauge.js';
+import { ReadAhead } from '../read-ahead.js';
 import type { FileRange } from './backlog.js';
-import { type Group, type Portion, type Span, spanOf, whereIs } from './group.js';
+import { type Portion, type Span, spanOf, whereIs } from './group.js';
 import { Hold } from './hold.js';
 import { Watcher } from './watcher.js';
 import type { FileStreamSettings } from './file-stream-options.js';
 import type { FileRecord } from './ledger.js';
-import { valuesIn } from './names.js';
+import { countOf, partitionsOf } from './partitions.js';
 import { replayRanges } from './replay.js';
 
 /** What is logged for a batch. It is part of the checkpoint format. */
@@ -23,11 +25,9 @@ export interface FileLog {
 /** While a look at the directory takes longer than this, it may have files that event time must not pass by. */
 const SLOW = 1000;
 
-/** `concat` copies whole arrays at once, unlike a loop or `flat`, but a call takes only so many arguments. */
-function joined(lists: unknown[][]): unknown[] {
-  if (lists.length <= 10_000) return ([] as unknown[]).concat(...lists);
-  return joined(lists.slice(0, lists.length >> 1)).concat(joined(lists.slice(lists.length >> 1)));
-}
+const IN_MEMORY = 32 * 2 ** 20;
+
+const weightOf = (portions: readonly Portion[]) => portions.reduce((sum, { group }) => sum + group.weight, 0);
 
 /** The job's side of `fileStream`: moves what the watcher has read into batches, and into the saved state. */
 export class FileSource<T> implements Source<T, FileLog> {
@@ -37,6 +37,9 @@ export class FileSource<T> implements Source<T, FileLog> {
   private files!: StateMap<string, FileRecord>;
   private hold!: Hold;
   private waits!: Waits;
+  private readAhead!: ReadAhead;
+  /** Of the batch at hand, unless it is a replay. */
+  private size: { taken: number; decoded: number; left: number; gauge: MemoryGauge } | undefined;
   /** Where each batch's records are from. It does not keep them alive. */
   private readonly spans = new WeakMap<FileLog, readonly Span[]>();
   private watcher: Watcher | undefined;
@@ -62,9 +65,10 @@ export class FileSource<T> implements Source<T, FileLog> {
 
   async open(context: SourceContext): Promise<void> {
     this.context = context;
-    this.waits = new Waits(this.settings.fs, (message) =>
-      context.logger.warn(`fileStream '${context.name}': ${message}`),
-    );
+    const warn = (message: string) => context.logger.warn(`fileStream '${context.name}': ${message}`);
+    const { fs, ownFormat, maxBufferBytes: fixed = ownFormat ? IN_MEMORY : undefined } = this.settings;
+    this.readAhead = new ReadAhead({ interval: context.interval, fixed, least: IN_MEMORY, inMemory: IN_MEMORY, warn });
+    this.waits = new Waits(fs, warn);
     this.settings = { ...this.settings, fs: this.waits.fs };
     context.waitingOn(this.waits.describe);
     this.files = context.state.map('files');
@@ -87,11 +91,17 @@ export class FileSource<T> implements Source<T, FileLog> {
     const last = this.outcome !== undefined && !('error' in this.outcome) && backlog.records === 0;
     const status = this.hold.after(taken, [unread, backlog.fileIds()], lagging);
     const log = { ranges, partitions: this.settings.partitions, holding: this.hold.holding };
-    return { ...this.sliceOf(portions, log), last, inputs: [{ origin: this.context.name, ...status }] };
+    const decoded = weightOf(portions.filter(({ group }) => !group.onDisk));
+    this.size = { taken: weightOf(portions), decoded, left: backlog.weight, gauge: new MemoryGauge() };
+    return {
+      ...this.sliceOf(portions, log, this.size.gauge),
+      last,
+      inputs: [{ origin: this.context.name, ...status }],
+    };
   }
 
   async replay(log: FileLog): Promise<Slice<T, FileLog>> {
-    const portions = await replayRanges(this.settings, log.ranges, this.context);
+    const portions = await replayRanges(this.settings, log.ranges, this.context, this.readAhead);
     for (const { file } of log.ranges) this.files.set(file.id, file);
     this.hold.holding = log.holding ?? false;
     await this.startWatcher(false);
@@ -106,7 +116,9 @@ export class FileSource<T> implements Source<T, FileLog> {
     return undefined;
   }
 
-  committed(): void {
+  committed(feedback: TickFeedback): void {
+    if (this.size) this.readAhead.observe(this, { ...this.size, held: this.size.gauge.held() }, feedback);
+    this.watcher!.backlog.wakeIfRoom();
     this.reportOutcome();
   }
 
@@ -130,6 +142,7 @@ export class FileSource<T> implements Source<T, FileLog> {
       this.settings,
       Array.from(this.files, ({ value }) => value),
       logger,
+      this.readAhead,
     ));
     const found = await watcher.scanner.scan();
     for (const file of skipExisting ? found.flatMap(({ files }) => files) : [])
@@ -162,16 +175,14 @@ export class FileSource<T> implements Source<T, FileLog> {
     else this.context.end();
   }
 
-  private sliceOf(portions: readonly Portion[], log: FileLog): Slice<T, FileLog> {
+  private sliceOf(portions: readonly Portion[], log: FileLog, gauge?: MemoryGauge): Slice<T, FileLog> {
     this.spans.set(log, portions.map(spanOf));
-    const records = joined(portions.map(({ file, group }) => this.recordsOf(file, group)));
-    const plan = planOf(this.operator, 'source', splitEvenly(records as T[], log.partitions, this.context.name));
-    return { plan, log, records: records.length };
-  }
-
-  private recordsOf({ place }: FileRecord, { records }: Group): unknown[] {
-    if (!this.settings.withFile) return records;
-    const file = Object.freeze({ path: childOf(this.settings.path, place), values: valuesIn(place) });
-    return records.map((record) => ({ record, file }));
+    const { path, withFile } = this.settings;
+    const partitions = partitionsOf<T>(portions, log.partitions, {
+      origin: this.context.name,
+      directory: withFile ? path : undefined,
+      gauge,
+    });
+    return { plan: planOf(this.operator, 'source', partitions), log, records: countOf(portions) };
   }
 }

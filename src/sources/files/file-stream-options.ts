@@ -25,7 +25,10 @@ export interface FileStreamOptions<T = unknown> extends DirectoryOptions<T> {
   partitions?: number;
   /** The most records in a batch. The default is no limit but `maxBufferBytes`. */
   maxRecords?: number;
-  /** About how much is read ahead, and so the size of the largest batch. The default is 32 MiB. */
+  /**
+   * About how much is read ahead, and so the size of the largest batch. By default that is 32 MiB, and in a backlog as
+   * much more as fits the interval, in temporary files.
+   */
   maxBufferBytes?: number;
   /** What to do if a batch must be replayed and one of its files has gone: `'fail'`, the default, or `'skip'` it. */
   onDataLoss?: 'fail' | 'skip';
@@ -50,7 +53,7 @@ export function fileStreamSettings(given: FileStreamOptions) {
     ] as const),
   ]);
   const { until, pollInterval, partitions = 1, onDataLoss = 'fail' } = options;
-  const { existing = until !== undefined, maxRecords = Infinity, maxBufferBytes = 32 * 2 ** 20 } = options;
+  const { existing = until !== undefined, maxRecords = Infinity, maxBufferBytes } = options;
   return {
     ...checkDirectory(check, options),
     name: check.name(options.name),
@@ -62,7 +65,8 @@ export function fileStreamSettings(given: FileStreamOptions) {
       pollInterval === undefined ? undefined : Math.min(check.duration('pollInterval', pollInterval), MAX_TIMER),
     partitions: checkPartitions(check, partitions),
     maxRecords: check.integer('maxRecords', maxRecords, { max: Infinity }),
-    maxBufferBytes: check.integer('maxBufferBytes', maxBufferBytes, { max: 2 ** 31 }),
+    maxBufferBytes:
+      maxBufferBytes === undefined ? undefined : check.integer('maxBufferBytes', maxBufferBytes, { max: 2 ** 31 }),
     onDataLoss: check.oneOf('onDataLoss', onDataLoss, ['fail', 'skip']),
   };
 }

@@ -2,11 +2,17 @@ import type { Parsed } from '../../clients/formats/format.js';
 import type { FileRecord } from './ledger.js';
 
 /** Some records that follow each other in a file, and where they are in it. */
-export interface Group extends Parsed {
+export interface Group {
   /** How many of the file's records come before them. */
   readonly from: number;
   /** How much they count toward `maxBufferBytes`. */
   readonly weight: number;
+  readonly count: number;
+  /** Its records are made anew each time that they are asked for. */
+  readonly onDisk: boolean;
+  readonly records: () => unknown[];
+  /** As in `Parsed`. */
+  readonly lines: (() => number[]) | 'numbered' | undefined;
 }
 
 /** A group in a batch, with the record of its file. */
@@ -27,27 +33,46 @@ const RECORD_OVERHEAD = 32;
 export const weightOf = (records: number, bytes: number, memory: number): number =>
   Math.ceil(Math.max(bytes + records * RECORD_OVERHEAD, (bytes + memory) / 2));
 
-export function partOf({ records, lines, from, weight }: Group, start: number, end = records.length): Group {
+// Closures that are made in one function share all that they refer to, and a group's `lines` outlive its records.
+const constant =
+  <T>(value: T) =>
+  () =>
+    value;
+const sliced =
+  <T>(all: () => T[], start: number, end: number) =>
+  () =>
+    all().slice(start, end);
+
+/** A group whose records are at hand. */
+export const groupOf = ({ records, lines }: Parsed, from: number, weight: number): Group => ({
+  from,
+  weight,
+  count: records.length,
+  onDisk: false,
+  records: constant(records),
+  lines: Array.isArray(lines) ? constant(lines) : lines,
+});
+
+export function partOf(group: Group, start: number, end = group.count): Group {
+  const { from, count, weight, onDisk, records, lines } = group;
+  if (start === 0 && end === count) return group;
   return {
-    records: records.slice(start, end),
-    lines: Array.isArray(lines) ? lines.slice(start, end) : lines,
     from: from + start,
-    weight: Math.floor((weight * (end - start)) / records.length),
+    weight: Math.floor((weight * (end - start)) / count),
+    count: end - start,
+    onDisk,
+    records: onDisk ? sliced(records, start, end) : constant(records().slice(start, end)),
+    lines: typeof lines === 'function' ? sliced(lines, start, end) : lines,
   };
 }
 
 /** Where a portion's records are. */
 export type Span = ReturnType<typeof spanOf>;
 
-export const spanOf = ({ file: { place }, group: { from, lines, records } }: Portion) => ({
-  place,
-  from,
-  lines,
-  count: records.length,
-});
+export const spanOf = ({ file: { place }, group: { from, lines, count } }: Portion) => ({ place, from, lines, count });
 
 /** "line 7", or "record 7" in a format that has no lines. */
 export function whereIs({ lines, from }: Span, index: number): string {
-  if (Array.isArray(lines)) return `line ${lines[index]}`;
+  if (typeof lines === 'function') return `line ${lines()[index]}`;
   return `${lines ? 'line' : 'record'} ${from + index + 1}`;
 }

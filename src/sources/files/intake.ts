@@ -61,10 +61,10 @@ export class Intake {
     }
 
     const advance = (group: Group | undefined, done: boolean) =>
-      this.remember((record = { ...record, taken: record.taken + (group?.records.length ?? 0), done }), group);
+      this.remember((record = { ...record, taken: record.taken + (group?.count ?? 0), done }), group);
     // One group is held back: the last must carry `done`, and a small file with a fault gives nothing until mended.
     let held: Group | undefined;
-    const context = { logger, signal, firstRules: !record.skipsHeaders };
+    const context = { logger, signal, firstRules: !record.skipsHeaders, overflow: this.backlog.overflow };
     for await (const group of readFile(directory, file, record.taken, context)) {
       if (held) advance(held, false);
       held = group;

@@ -66,10 +66,10 @@ export function latestFileTable<T, K, V>(job: Job, given: LatestFileTableOptions
   async function* rowsOf(found: Found, signal: AbortSignal): AsyncGenerator<Pair<K, V>> {
     let empty = true;
     for (const file of found.files) {
-      for await (const { records } of readFile(directory, file, 0, { logger, signal })) {
+      for await (const group of readFile(directory, file, 0, { logger, signal })) {
         empty = false;
         try {
-          for (const record of records as T[]) yield [key(record), value(record)];
+          for (const record of group.records() as T[]) yield [key(record), value(record)];
         } catch (error) {
           throw errorIn(directory, file, error, 'USER_CODE');
         }

@@ -1,13 +1,13 @@
 import { type FileEntry, hasCode } from '../../clients/files/file-system.js';
-import type { FolderValues, ReadContext, Reader } from '../../clients/formats/format.js';
+import type { ReadContext, Reader } from '../../clients/formats/format.js';
 import { gunzipIfNeeded } from '../../clients/formats/gzip.js';
 import { type ErrorCode, MicroBatchError, messageOf } from '../../common/errors.js';
-import { isPlainObject } from '../../common/kinds.js';
 import type { Logger } from '../../common/logger.js';
 import { sizeOf } from '../../job/size-of.js';
 import type { Directory } from './directory-options.js';
-import { type Group, partOf, weightOf } from './group.js';
+import { type Group, groupOf, partOf, weightOf } from './group.js';
 import { valuesIn } from './names.js';
+import { addValues, type Overflow, spilled } from './spilled-group.js';
 import type { FoundFile } from './walk.js';
 
 /** The kinds of warning that each source's reader has given. */
@@ -20,12 +20,19 @@ export function errorIn({ operator }: Directory, { path }: FileEntry, error: unk
   return new MicroBatchError(ours ? error.code : code, message, { cause: ours ? (error.cause ?? error) : error });
 }
 
+interface ReadOptions {
+  readonly logger: Logger;
+  readonly signal: AbortSignal;
+  readonly firstRules?: boolean;
+  readonly overflow?: Overflow;
+}
+
 /** The records of a file from number `from` on, counted from 0. No group is empty. */
 export async function* readFile(
   directory: Directory,
   file: FoundFile,
   from: number,
-  { logger, signal, firstRules }: { logger: Logger; signal: AbortSignal; firstRules?: boolean },
+  { logger, signal, firstRules, overflow }: ReadOptions,
 ): AsyncGenerator<Group> {
   if (file.size === 0) return;
   const source = directory.fs.read(file, signal)[Symbol.asyncIterator]();
@@ -62,15 +69,19 @@ export async function* readFile(
   };
   try {
     let count = 0;
-    for await (const { records, lines } of directory.reader(content(), context)) {
+    const added = directory.addsValues ? values : {};
+    for await (const parsed of directory.reader(content(), context)) {
+      const { records, lines } = parsed;
       if (fault) break;
       if (records.length === 0) continue;
-      if (directory.addsValues) addValues(records, values);
+      addValues(records, added);
       const weight = weightOf(records.length, bytes, lines ? memory : guessMemory(records, bytes));
-      const group = { records, lines, weight, from: count };
+      let group = groupOf(parsed, count, weight);
       count += records.length;
       bytes = memory = 0;
-      if (count > from) yield group.from < from ? partOf(group, from - group.from) : group;
+      if (count <= from) continue;
+      if (overflow && !directory.ownFormat) group = spilled(group, parsed, added, overflow);
+      yield group.from < from ? partOf(group, from - group.from) : group;
     }
     if (fault) throw fault;
   } catch (error) {
@@ -78,12 +89,6 @@ export async function* readFile(
   } finally {
     await source.return?.();
   }
-}
-
-/** A record's own field is kept. */
-function addValues(records: unknown[], values: FolderValues): void {
-  for (const [name, value] of Object.entries(values))
-    for (const record of records) if (isPlainObject(record) && !Object.hasOwn(record, name)) record[name] = value;
 }
 
 /** For a format that does not say. `sizeOf` counts an object as a quarter of what an empty one takes. */

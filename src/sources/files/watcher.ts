@@ -1,6 +1,7 @@
 import { setTimeout as pause } from 'node:timers/promises';
 import { MicroBatchError, messageOf } from '../../common/errors.js';
 import type { Logger } from '../../common/logger.js';
+import type { ReadAhead } from '../read-ahead.js';
 import { Backlog } from './backlog.js';
 import type { FileStreamSettings } from './file-stream-options.js';
 import { Intake } from './intake.js';
@@ -32,8 +33,9 @@ export class Watcher {
     private readonly settings: FileStreamSettings,
     known: Iterable<FileRecord>,
     private readonly logger: Logger,
+    readAhead: ReadAhead,
   ) {
-    this.backlog = new Backlog(settings.maxBufferBytes, settings.maxRecords);
+    this.backlog = new Backlog(readAhead, settings.maxRecords);
     this.scanner = new Scanner(settings, 'stream', logger, this.signal, (file) => this.intake.ledger.has(file));
     this.intake = new Intake(settings, this.backlog, logger, this.signal);
     for (const record of known) this.intake.know(record);

@@ -1,15 +1,16 @@
 import { emptyPartitions, planOf } from '../../batch/plan.js';
 import type { PartitionReader } from '../../clients/kafka/partition-reader.js';
-import { bytesOf, countOf, type RecordSpan } from '../../clients/kafka/record-span.js';
+import { bytesOf, countOf, type Held, totalSize } from '../../clients/kafka/record-span.js';
 import { nameOf } from '../../clients/kafka/topic-partition.js';
 import { RateControl } from '../../job/rate-control.js';
 import type { Slice, Source, SourceContext, TickFeedback } from '../../job/source.js';
+import { MemoryGauge } from '../memory-gauge.js';
 import { AssignedPartitions } from './assigned-partitions.js';
 import { DeadLetters } from './dead-letters.js';
 import type { Message } from './message-decoder.js';
 import { isPattern, type StreamSettings } from './options.js';
 import { type DecodedRange, type LoggedRange, RangeDecoder } from './range-decoder.js';
-import { readUntil, reportLoss } from './read-range.js';
+import { holdUntil, reportLoss } from './read-range.js';
 import type { Subscription } from './subscription.js';
 import { saveWhereabouts } from './whereabouts.js';
 
@@ -37,6 +38,8 @@ export class KafkaSource implements Source<Message, LoggedRange[]> {
   private deadLetters!: DeadLetters;
   private rate!: NonNullable<SubscriptionLink['rate']>;
   private taken = 0;
+  /** Of the batch at hand, unless its size is not the read-ahead's to decide. */
+  private size: { taken: number; left: number; gauge: MemoryGauge } | undefined;
 
   constructor(
     private readonly settings: StreamSettings,
@@ -77,8 +80,13 @@ export class KafkaSource implements Source<Message, LoggedRange[]> {
 
     const quotas = subscription.active ? quotasNow() : readers.map(() => 0);
     const parts = this.takeFrom(readers, quotas);
+    const gauge = new MemoryGauge();
+    const taken = parts.reduce((sum, { spans }) => sum + totalSize(spans), 0);
+    this.size = this.decoder.eager
+      ? undefined
+      : { taken, left: readers.reduce((sum, { bytes }) => sum + bytes, 0), gauge };
     const decoded: DecodedRange[] = [];
-    for (const { range, spans } of parts) decoded.push(await this.decoder.decode(range, spans));
+    for (const { range, spans } of parts) decoded.push(await this.decoder.decode(range, spans, gauge));
     const slice = this.sliceOf(decoded);
     this.context.count('throttled', subscription.cluster.notices.takeThrottled());
     const finished = (reader: PartitionReader) => reader.stopped && reader.records === 0;
@@ -95,7 +103,7 @@ export class KafkaSource implements Source<Message, LoggedRange[]> {
   async replay(log: LoggedRange[]): Promise<Slice<Message, LoggedRange[]>> {
     this.partitions.beginTick();
     return this.partitions.pausedFor(async () => {
-      const spans = await Promise.all(log.map((range) => this.reread(range)));
+      const spans = await this.reread(log);
       const decoded: DecodedRange[] = [];
       for (const [n, range] of log.entries()) decoded.push(await this.decoder.decodeAgain(range, spans[n]));
       return this.sliceOf(decoded);
@@ -108,12 +116,16 @@ export class KafkaSource implements Source<Message, LoggedRange[]> {
 
   committed(feedback: TickFeedback): void {
     this.rate.observe(this.taken, this.partitions.readers.length, feedback);
+    const { readAhead, fetcher } = this.link.subscription;
+    if (this.size) readAhead.observe(this, { ...this.size, held: this.size.gauge.held() }, feedback);
+    fetcher.schedule();
     this.partitions.endTick();
   }
 
   async close(): Promise<void> {
     this.partitions?.close();
     this.deadLetters?.close();
+    this.link?.subscription.readAhead.forget(this);
     await this.link?.close();
   }
 
@@ -129,7 +141,7 @@ export class KafkaSource implements Source<Message, LoggedRange[]> {
     return readers.flatMap((reader, n) => {
       const { topic, partition, position: fromOffset } = reader;
       const maxDecoded = reader.records > 0 ? Math.max(0, room) / sharing-- : Infinity;
-      const spans = reader.take(quotas[n], { maxDecoded });
+      const spans = reader.takeHeld(quotas[n], { maxDecoded });
       if (room < Infinity) room -= bytesOf(spans);
       if (!reader.placed) {
         this.partitions.save(reader, reader.options.start);
@@ -140,20 +152,25 @@ export class KafkaSource implements Source<Message, LoggedRange[]> {
     });
   }
 
-  private async reread(range: LoggedRange): Promise<RecordSpan[]> {
+  /** The readers stay with the fetcher until all are done, since it counts what they have put in memory. */
+  private reread(log: readonly LoggedRange[]): Promise<Held[][]> {
+    const readers: PartitionReader[] = [];
+    const ranges = log.map((range) => this.rereadRange(range, readers));
+    void Promise.allSettled(ranges).then(() => readers.forEach((one) => this.link.subscription.fetcher.remove(one)));
+    return Promise.all(ranges);
+  }
+
+  private async rereadRange(range: LoggedRange, readers: PartitionReader[]): Promise<Held[]> {
     const { fromOffset, untilOffset, count, topicId, seen } = range;
     if (count === 0) return [];
     const { fetcher, cluster } = this.link.subscription;
-    const spans: RecordSpan[] = [];
+    const spans: Held[] = [];
     if (await cluster.has(range)) {
       const start = { offset: fromOffset, topicId, seen };
       const reader = this.partitions.read(range, start, { stopAt: untilOffset, again: true });
-      try {
-        for await (const more of readUntil(fetcher, reader, untilOffset, this.context.signal)) {
-          for (const span of more) spans.push(span);
-        }
-      } finally {
-        fetcher.remove(reader);
+      readers.push(reader);
+      for await (const more of holdUntil(fetcher, reader, untilOffset, this.context.signal)) {
+        for (const span of more) spans.push(span);
       }
     }
     if (countOf(spans) !== count) {

@@ -25,7 +25,8 @@ export interface KafkaReadOptions<K extends KafkaDecoder, V extends KafkaDecoder
   isolation?: 'read-committed' | 'read-uncommitted';
   /**
    * The most fetched bytes to hold ahead of the job, and so the most in one batch. Default: 32 MiB for each second of
-   * the batch interval, at least 16 MiB and at most 256 MiB.
+   * the batch interval, at least 16 MiB and at most 256 MiB; in a backlog, as much more as fits the interval, in
+   * temporary files.
    */
   maxBufferBytes?: number;
   /** How often to look for new partitions, and for new topics that match a pattern. Default `'10s'`. */

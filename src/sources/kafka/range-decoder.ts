@@ -1,9 +1,10 @@
 import { Partition } from '../../batch/partition.js';
 import type { OffsetRange } from '../../batch/types.js';
 import type { Notices } from '../../clients/kafka/notices.js';
-import { countOf, type RecordSpan } from '../../clients/kafka/record-span.js';
+import { countOf, type Held, type RecordSpan, sizeOf, spansOf } from '../../clients/kafka/record-span.js';
 import { type LogIdentity, nameOf } from '../../clients/kafka/topic-partition.js';
 import { MicroBatchError } from '../../common/errors.js';
+import type { MemoryGauge } from '../memory-gauge.js';
 import type { DeadLetters } from './dead-letters.js';
 import { type Message, MessageDecoder } from './message-decoder.js';
 import type { StreamSettings } from './options.js';
@@ -21,6 +22,9 @@ export interface DecodedRange {
   readonly messages: Partition<Message>;
 }
 
+/** A chunk of messages comes from no more than about this, so that large ones too die young. */
+const PIECE_BYTES = 2 ** 20;
+
 /** Makes a batch's partition of the records in a range. */
 export class RangeDecoder {
   /** A batch's count leaves out its dead letters, so with those, as with async decoders, it cannot be lazy. */
@@ -37,14 +41,16 @@ export class RangeDecoder {
     this.eager = this.decoder.waits || settings.deadLetter !== undefined;
   }
 
-  decode(range: LoggedRange, spans: readonly RecordSpan[]): DecodedRange | Promise<DecodedRange> {
-    return this.eager && spans.length > 0 ? this.decodeNow(range, spans) : this.lazily(range, spans);
+  decode(range: LoggedRange, spans: readonly Held[], gauge?: MemoryGauge): DecodedRange | Promise<DecodedRange> {
+    return this.eager && spans.length > 0
+      ? this.decodeNow(range, [...spansOf(spans)])
+      : this.lazily(range, spans, gauge);
   }
 
   /** The range may have been taken with other options, and be too large to hold as messages. */
-  async decodeAgain(range: LoggedRange, spans: readonly RecordSpan[]): Promise<DecodedRange> {
+  async decodeAgain(range: LoggedRange, spans: readonly Held[]): Promise<DecodedRange> {
     const { decoder } = this;
-    if (!range.dead && decoder.waits) return this.decodeNow(range, spans);
+    if (!range.dead && decoder.waits) return this.decodeNow(range, [...spansOf(spans)]);
     if (!range.dead && !this.eager) return this.lazily(range, spans);
 
     // The log, and not the decoder, says what was put aside: a schema registry may answer differently now.
@@ -52,7 +58,7 @@ export class RangeDecoder {
     const dead = [...skip];
     const kept: Message[][] = [];
     let count = 0;
-    for (const span of spans) {
+    for (const span of spansOf(spans)) {
       const { messages, dead: letters } = await decoder.all([span], skip);
       if (range.dead && letters.length > 0) throw changedMind(letters[0].error);
       await this.deadLetters.deliver(letters);
@@ -60,13 +66,26 @@ export class RangeDecoder {
       if (decoder.waits) kept.push(messages);
       count += messages.length;
     }
-    const chunks = decoder.waits ? () => kept : decoder.chunks.bind(decoder, spans, new Set(dead));
+    const chunks = decoder.waits ? () => kept : this.chunks.bind(this, spans, new Set(dead));
     return { range: { ...range, dead }, messages: Partition.chunked(chunks, count, nameOf(range)) };
   }
 
-  private lazily(range: LoggedRange, spans: readonly RecordSpan[]): DecodedRange {
-    const chunks = () => this.decoder.chunks(spans);
+  private lazily(range: LoggedRange, spans: readonly Held[], gauge?: MemoryGauge): DecodedRange {
+    const chunks = () => this.chunks(spans, undefined, gauge);
     return { range, messages: Partition.chunked(chunks, countOf(spans), nameOf(range)) };
+  }
+
+  private *chunks(spans: readonly Held[], skip?: ReadonlySet<number>, gauge?: MemoryGauge): Iterable<Message[]> {
+    let [piece, bytes] = [[] as RecordSpan[], 0];
+    for (const span of spansOf(spans)) {
+      piece.push(span);
+      if ((bytes += sizeOf(span)) < PIECE_BYTES) continue;
+      yield* this.decoder.chunks(piece, skip);
+      gauge?.read(bytes);
+      [piece, bytes] = [[], 0];
+    }
+    yield* this.decoder.chunks(piece, skip);
+    gauge?.read(bytes);
   }
 
   private async decodeNow(range: LoggedRange, spans: readonly RecordSpan[]): Promise<DecodedRange> {

@@ -1,7 +1,7 @@
 import { setTimeout as pause } from 'node:timers/promises';
 import type { Fetcher } from '../../clients/kafka/fetcher.js';
 import type { PartitionReader } from '../../clients/kafka/partition-reader.js';
-import type { RecordSpan } from '../../clients/kafka/record-span.js';
+import { type Held, type RecordSpan, spansOf } from '../../clients/kafka/record-span.js';
 import type { TopicPartition } from '../../clients/kafka/topic-partition.js';
 import { MicroBatchError } from '../../common/errors.js';
 import type { Logger } from '../../common/logger.js';
@@ -12,18 +12,23 @@ const STALL = 100;
 const MAX_STALLS = 20;
 
 /** Hands over a reader's records, a bufferful at a time, until it has reached the offset `until`. */
-export async function* readUntil(
+export async function* readUntil(...args: Parameters<typeof holdUntil>): AsyncIterable<RecordSpan[]> {
+  for await (const held of holdUntil(...args)) yield [...spansOf(held)];
+}
+
+/** As `readUntil`, but what is on disk stays there. */
+export async function* holdUntil(
   fetcher: Fetcher,
   reader: PartitionReader,
   until: number,
   signal: AbortSignal,
   maxDecoded = Infinity,
   maxRecords = Infinity,
-): AsyncIterable<RecordSpan[]> {
+): AsyncIterable<Held[]> {
   for (let stalls = 0; reader.position < Math.min(until, reader.stopAt);) {
     await fetcher.fill([reader], () => 1, 1000);
     signal.throwIfAborted();
-    const slices = reader.take(maxRecords, { before: until, maxDecoded });
+    const slices = reader.takeHeld(maxRecords, { before: until, maxDecoded });
     if (slices.length > 0) {
       yield slices;
     } else if (reader.trouble !== undefined || (!reader.behind && reader.position < Math.min(until, reader.stopAt))) {

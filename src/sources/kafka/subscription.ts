@@ -11,6 +11,7 @@ import {
   type TopicPartition,
 } from '../../clients/kafka/topic-partition.js';
 import type { Logger } from '../../common/logger.js';
+import { ReadAhead } from '../read-ahead.js';
 import type { ReadSettings, StreamSettings } from './options.js';
 import { findSoon, Starts } from './starts.js';
 import { type Layout, lookUpTopics, watchTopics } from './topic-watch.js';
@@ -27,6 +28,8 @@ export interface SubscriptionOptions {
 }
 
 const defaultBufferBytes = (interval: number) => Math.min(256, Math.max(16, (32 * interval) / 1000)) * 2 ** 20;
+/** The batch at hand holds as much again, and the one before it may not have been collected yet. */
+const IN_MEMORY = 48 * 2 ** 20;
 
 /**
  * What a process has once for a set of topics, however many jobs read them: the connections, the fetcher, the place in
@@ -35,6 +38,7 @@ const defaultBufferBytes = (interval: number) => Math.min(256, Math.max(16, (32 
 export class Subscription {
   readonly cluster: Cluster;
   readonly fetcher: Fetcher;
+  readonly readAhead: ReadAhead;
   readonly offsets: Offsets;
   readonly starts: Starts;
   /** The most bytes, once decompressed, to hold as messages at one time. */
@@ -51,12 +55,15 @@ export class Subscription {
     const { operator, connection, isolation, rack, maxBufferBytes = defaultBufferBytes(interval) } = settings;
     this.cluster = new Cluster(connection, { name: operator, failure: 'SOURCE_FAILED', logger });
     this.offsets = new Offsets(this.cluster);
-    this.fetcher = new Fetcher(this.cluster, this.offsets, {
-      isolation,
-      rack,
-      maxBufferBytes,
-      linger: Math.min(50, interval / 10),
+    this.readAhead = new ReadAhead({
+      interval,
+      fixed: settings.maxBufferBytes,
+      least: maxBufferBytes,
+      inMemory: IN_MEMORY,
+      warn: (message) => logger.warn(`${operator}: ${message}`),
     });
+    const linger = Math.min(50, interval / 10);
+    this.fetcher = new Fetcher(this.cluster, this.offsets, { isolation, rack, maxBufferBytes, linger }, this.readAhead);
     this.member = group && new GroupMember(this.cluster, group, listener);
     this.starts = new Starts(settings, this, this.member);
     this.maxDecoded = Math.min(maxBufferBytes, getHeapStatistics().heap_size_limit / 16);

@@ -22,8 +22,8 @@ export async function parse(content, options = {}, size = 65536, logger = record
   const directory = { fs, operator: 'fileStream', reader: readerFor(new Check('fileStream'), options) };
   const file = { path, size: bytes.length };
   const groups = [];
-  for await (const { records } of readFile(directory, file, 0, { logger, signal: new AbortController().signal }))
-    groups.push(records);
+  for await (const group of readFile(directory, file, 0, { logger, signal: new AbortController().signal }))
+    groups.push(group.records());
   return groups.flat();
 }
 

@@ -1,0 +1,45 @@
+import { getHeapSpaceStatistics, getHeapStatistics } from 'node:v8';
+
+const SAMPLE_BYTES = 2 ** 20;
+/** V8 lets about this much of dead buffers gather before it looks for them. */
+const DEAD_BUFFERS = 48 * 2 ** 20;
+
+/** The greatest rise from any earlier value. */
+class Rise {
+  most = 0;
+  private lowest = Infinity;
+
+  note(value: number): void {
+    this.lowest = Math.min(this.lowest, value);
+    this.most = Math.max(this.most, value - this.lowest);
+  }
+}
+
+/**
+ * Measures how much of one batch a program holds on to. Records that only pass through die in the young generation, so
+ * it looks at the rest of the heap, and at buffers. A batch of less than a megabyte costs it nothing.
+ */
+export class MemoryGauge {
+  private readonly heap = new Rise();
+  private readonly buffers = new Rise();
+  private unsampled = 0;
+  private sampled = false;
+
+  /** So many more bytes of the batch have been decoded. */
+  read(bytes: number): void {
+    if ((this.unsampled += bytes) >= SAMPLE_BYTES) this.sample();
+  }
+
+  /** Call it when the batch has been committed. */
+  held(): number {
+    if (this.sampled) this.sample();
+    return this.heap.most + Math.max(0, this.buffers.most - DEAD_BUFFERS);
+  }
+
+  private sample(): void {
+    [this.unsampled, this.sampled] = [0, true];
+    const old = getHeapSpaceStatistics().filter(({ space_name }) => !space_name.startsWith('new_'));
+    this.heap.note(old.reduce((sum, space) => sum + space.space_used_size, 0));
+    this.buffers.note(getHeapStatistics().external_memory);
+  }
+}
