@@ -32,7 +32,11 @@ function start({ place }: Backlog, batchInterval: number) {
   const settings = { name: uniqueName('catch-up'), batchInterval, checkpoint: checkpoints, place };
   const child = fork('bench/catch-up/job.ts', [JSON.stringify(settings)], { execArgv: ['--import', 'tsx'] });
   const samples: Sample[] = [];
-  child.on('message', (sample: Sample) => samples.push(sample));
+  child.on('message', (sample: Sample) => {
+    samples.push(sample);
+    if (process.env.DBG && (batchInterval > 100 || samples.length % 10 == 0))
+      console.log(Object.values(sample).map(Math.round).join(' '));
+  });
   const exited = once(child, 'exit');
   return {
     samples,
@@ -52,6 +56,10 @@ const rateOf = (from: Sample, to: Sample) => (1000 * (to.counted - from.counted)
 function judge(title: string, first: Sample, from: Sample, to: Sample) {
   const rate = Math.round(rateOf(from, to)).toLocaleString('en');
   console.log(`\n${title}: ${rate} records a second; ${busy(first, to).toFixed(0)}% busy from the first batch on`);
+  // Unlike CPU time, this does not depend on what else the machine is running.
+  console.log(
+    `  its thread had nothing to do for ${((100 * (to.idle - from.idle)) / (to.time - from.time)).toFixed(0)}% of the time`,
+  );
   target('busy', busy(from, to), { atLeast: 80 }, '% of a core');
   target('peak memory', to.peak, { atMost: 400 }, ' MiB');
 }
@@ -64,7 +72,12 @@ async function withShortBatches(title: string, backlog: Backlog) {
   const [first, last] = [samples[0], samples.at(-1)!];
   strictEqual(last.counted, backlog.records);
   const [from, to] = [0.2, 0.9].map((share) => samples.find(({ counted }) => counted >= share * backlog.records)!);
-  judge(`${title}, 100 ms`, samples.findLast(({ counted }) => counted === 0)!, from, { ...to, peak: last.peak });
+  judge(
+    `${title}, 100 ms`,
+    samples.findLast(({ counted }) => counted === 0)!,
+    from,
+    { ...to, peak: last.peak },
+  );
 
   const kept = () => (samples.at(-1)!.mebibytes - first.mebibytes) / (last.peak - first.mebibytes);
   const settled = job.until(({ time }) => time > last.time + SETTLING).then(job.stop);

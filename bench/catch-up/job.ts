@@ -9,6 +9,8 @@ import { cpuMilliseconds } from '../harness.js';
 export interface Sample {
   time: number;
   cpu: number;
+  /** How long its thread has waited for something to do. */
+  idle: number;
   /** In all the batches before it. */
   counted: number;
   mebibytes: number;
@@ -31,6 +33,7 @@ let counted = 0;
 const sample = (): Sample => ({
   time: performance.now(),
   cpu: cpuMilliseconds(),
+  idle: performance.eventLoopUtilization().idle,
   counted,
   mebibytes: process.memoryUsage.rss() / 2 ** 20,
   peak: process.resourceUsage().maxRSS / 1024,

@@ -1,7 +1,9 @@
 import { foreachBatch, memoryCheckpoint } from 'rxjs-microbatch';
 import { kafkaSink, kafkaStream } from 'rxjs-microbatch/kafka';
+import { Spill } from '../../../src/clients/spill.js';
 import { StateSpace } from '../../../src/state/state-space.js';
 import { createTopic, deleteRecords, growTopic, produce, topicWith, uniqueName } from '../../support/kafka.js';
+import { skippingScheduler } from '../../support/skipping-scheduler.js';
 import { until } from '../../support/until.js';
 import { drain, failure, numbers, settledValues, sorted, testJob } from './jobs.js';
 
@@ -35,6 +37,44 @@ export function replay(broker: () => string) {
     expect(second.progress[0].replayed).toBe(true);
     const committed = before[0].partitions.flat().map(({ value }) => value);
     expect(sorted([...committed, ...second.values()])).toEqual(numbers(6040));
+  });
+
+  test('a batch that is too large for memory goes by way of the disk, and comes back the same under a lower limit', async () => {
+    const brokers = broker();
+    const topic = await createTopic(brokers, { partitions: 2 });
+    const messages = numbers(1100).map((n) => ({ value: n.padEnd(100_000) }));
+    await produce(brokers, topic, messages, { chunk: 10 });
+    const spill = jest.spyOn(Spill.prototype, 'put');
+
+    // With this interval the limit starts at its highest, and a batch waits for its fetches however slow they are.
+    const settings = { ...resumable(), batchInterval: '1h', scheduler: skippingScheduler() };
+    const batches = [];
+    const run = (options, crashes = false) => {
+      const { job } = testJob(settings);
+      const value = (bytes) => Number(bytes.toString('latin1', 0, 8));
+      const stream = kafkaStream(job, {
+        brokers,
+        topics: [topic],
+        startingOffsets: 'earliest',
+        until: 'end',
+        value,
+        ...options,
+      });
+      return job.run(
+        stream.pipe(foreachBatch((batch) => (batches.push(snapshot(batch)), crashes ? crash() : undefined))),
+      );
+    };
+    try {
+      await expect(run({}, true)).rejects.toThrow('crash');
+      expect(spill).toHaveBeenCalled();
+      spill.mockClear();
+      await run({ maxBufferBytes: 2 ** 22 });
+      expect(spill).toHaveBeenCalled();
+    } finally {
+      spill.mockRestore();
+    }
+    expect(batches[1]).toEqual(batches[0]);
+    expect(sorted(batches[0].partitions.flat().map(({ value }) => String(value)))).toEqual(numbers(1100));
   });
 
   test("the checkpoint's positions win over the group's", async () => {

@@ -1,0 +1,202 @@
+import fs from 'node:fs';
+import fc from 'fast-check';
+import { splitEvenly } from '../../src/batch/plan.js';
+import { readerFor } from '../../src/clients/formats/read-options.js';
+import { PartitionReader } from '../../src/clients/kafka/partition-reader.js';
+import { isSpilled, spansOf } from '../../src/clients/kafka/record-span.js';
+import { Spill } from '../../src/clients/spill.js';
+import { Check } from '../../src/common/check.js';
+import { groupOf, partOf, spanOf, whereIs } from '../../src/sources/files/group.js';
+import { partitionsOf } from '../../src/sources/files/partitions.js';
+import { readFile } from '../../src/sources/files/read-file.js';
+import { MemoryGauge } from '../../src/sources/memory-gauge.js';
+import { ReadAhead } from '../../src/sources/read-ahead.js';
+import { batchOf, decoderOf } from './kafka/batches.js';
+
+const MIB = 2 ** 20;
+const disk = new Spill((why) => {
+  throw new Error(why);
+});
+
+afterEach(() => jest.restoreAllMocks());
+
+function readAheadWith(options = {}) {
+  const warn = jest.fn();
+  const settings = { interval: 1000, fixed: undefined, least: 32 * MIB, inMemory: 48 * MIB, warn, ...options };
+  const readAhead = new ReadAhead(settings);
+  /** The limit after a batch. Sizes are in MiB. */
+  const after = ({ taken, decoded = 0, left = 0, held = 0, took = 1, late = 0, job = readAhead }) => {
+    const size = { taken: taken * MIB, decoded: decoded * MIB, left: left * MIB, held: held * MIB };
+    readAhead.observe(job, size, { processingTime: took, schedulingDelay: late });
+    return Math.round(readAhead.limit / MIB);
+  };
+  return { readAhead, after, warn };
+}
+
+describe('the limit on reading ahead', () => {
+  test.each([
+    ['grows to what fits the interval', { taken: 32, took: 170 }, 160],
+    ['grows tenfold at most', { taken: 32 }, 320],
+    ['only doubles if the batch had another limit', { taken: 20, left: 30 }, 40],
+    ['falls after a slow batch', { taken: 400, took: 1700 }, 200],
+    ['falls when the job is late', { taken: 400, took: 850, late: 850 }, 200],
+    ['never falls below where it started', { taken: 32, took: 60_000 }, 32],
+    ['stays low for a program that holds its batches', { taken: 32, held: 64 }, 48],
+    ['grows by a trial amount if the records were in memory anyway', { taken: 32, decoded: 32 }, 64],
+    ['then goes by what that amount took', { taken: 64, decoded: 32, held: 48 }, 96],
+  ])('%s', (_, batch, limit) => {
+    expect(readAheadWith().after(batch)).toBe(limit);
+  });
+
+  test('goes back when the backlog is over', () => {
+    const { after } = readAheadWith();
+    expect([after({ taken: 32 }), after({ taken: 0 })]).toEqual([320, 32]);
+  });
+
+  test('is the sum for the tasks that share it', () => {
+    const { readAhead, after } = readAheadWith();
+    const [a, b] = [{}, {}];
+    expect([after({ taken: 10, job: a }), after({ taken: 20, job: b })]).toEqual([100, 300]);
+    readAhead.forget(b);
+    expect(readAhead.limit).toBe(100 * MIB);
+  });
+
+  test('that the user has set holds, and only a larger replay goes to disk', () => {
+    const { readAhead, after } = readAheadWith({ fixed: 100 * MIB });
+    expect(after({ taken: 100 })).toBe(100);
+    expect(readAhead.overflows(300 * MIB)).toBe(false);
+    expect([readAhead.overflows(110 * MIB, true), readAhead.overflows(300 * MIB, true)]).toEqual([false, true]);
+  });
+
+  test.each([
+    ['is nearly full', { bavail: 1 }, 'less than 2 GiB free'],
+    ['is in memory', { type: 0x01021994 }, 'kept in memory'],
+  ])('keeps to memory while the temporary folder %s, and says so once', (_, stats, why) => {
+    const { readAhead, after, warn } = readAheadWith();
+    let now = 0;
+    jest.spyOn(performance, 'now').mockImplementation(() => now);
+    const statfs = jest.spyOn(fs, 'statfsSync').mockReturnValue({ type: 1, bsize: 4096, bavail: 2 ** 30, ...stats });
+    for (; now < 60_000; now += 20_000) {
+      expect(readAhead.spill(Buffer.from('a'))).toBeUndefined();
+      expect([after({ taken: 32 }), readAhead.overflows(100 * MIB)]).toEqual([48, false]);
+    }
+    expect(warn.mock.calls).toEqual([[expect.stringMatching(new RegExp(`${why}.*TMPDIR`))]]);
+
+    statfs.mockReturnValue({ type: 1, bsize: 4096, bavail: 2 ** 30 });
+    expect(String(readAhead.spill(Buffer.from('a'))())).toBe('a');
+    expect(after({ taken: 32 })).toBe(320);
+  });
+});
+
+test('the gauge sees buffers that a program keeps', () => {
+  const gauge = new MemoryGauge();
+  const kept = Array.from({ length: 64 }, () => (gauge.read(MIB), new ArrayBuffer(16 * MIB)));
+  expect(gauge.held()).toBeGreaterThan((kept.length * 16 * MIB) / 4);
+});
+
+test('a write that the disk refuses leaves what was spilled before it readable', () => {
+  const failures = [];
+  const spill = new Spill((why) => failures.push(why));
+  const first = spill.put(Buffer.from('first'));
+  jest.spyOn(fs, 'writeSync').mockImplementationOnce(() => {
+    throw new Error('ENOSPC');
+  });
+  expect([spill.put(Buffer.from('second')), failures]).toEqual([undefined, ['ENOSPC']]);
+  expect(String(first())).toBe('first');
+});
+
+test('a Kafka reader gives the same whichever of its fetches are on disk', async () => {
+  const fetch = fc.record({
+    counts: fc.array(fc.integer({ min: 1, max: 5 }), { minLength: 1, maxLength: 3 }),
+    compression: fc.constantFrom('none', 'gzip'),
+    onDisk: fc.boolean(),
+  });
+  const take = fc.record({
+    records: fc.nat(12),
+    before: fc.oneof(fc.nat(40), fc.constant(Infinity)),
+    maxDecoded: fc.constantFrom(Infinity, Infinity, 40),
+  });
+  let spilled = 0;
+  const property = fc.asyncProperty(fc.array(fetch), fc.array(take), fc.nat(60), async (fetches, takes, stopAt) => {
+    const readers = [0, 1].map(
+      () => new PartitionReader({ topic: 't', partition: 0, start: { offset: 0 }, stopAt, onLoss() {} }, () => {}),
+    );
+    let offset = 0;
+    for (const { counts, compression, onDisk } of fetches) {
+      const batches = [];
+      for (const count of counts) {
+        const records = Array.from({ length: count }, (_, n) => ({ value: String(offset + n) }));
+        batches.push(await batchOf(records, { baseOffset: offset, compression }));
+        offset += count;
+      }
+      const fetched = { bytes: Buffer.concat(batches), end: 1000, aborted: [], leaderEpoch: -1 };
+      await readers[0].append(fetched, false);
+      await readers[1].append(fetched, false, (bytes) => (onDisk ? disk.put(bytes) : undefined));
+    }
+    const all = [];
+    for (const { records, ...limits } of [...takes, { records: Infinity }]) {
+      const [plain, mixed] = readers.map((reader) => {
+        const held = reader.takeHeld(records, limits);
+        spilled += held.filter(isSpilled).length;
+        const messages = [...decoderOf({ value: 'string' }).chunks([...spansOf(held)])].flat();
+        return { messages, position: reader.position, records: reader.records, bytes: reader.bytes };
+      });
+      expect(mixed).toEqual(plain);
+      all.push(...mixed.messages.map(({ value }) => Number(value)));
+    }
+    expect(all).toEqual([...Array(Math.min(offset, stopAt)).keys()]);
+    expect(readers.map(({ memory }) => memory)).toEqual([0, 0]);
+  });
+  await fc.assert(property, { seed: 1, numRuns: 100 });
+  expect(spilled).toBeGreaterThan(0);
+});
+
+describe('records from files', () => {
+  async function groupsOf(format, text, overflow?) {
+    const files = {
+      read: async function* () {
+        yield Buffer.from(text);
+      },
+    };
+    const reader = readerFor(new Check('fileStream'), { format });
+    const directory = { fs: files, reader, addsValues: format !== 'text', ownFormat: typeof format === 'function' };
+    const file = { path: 'day=1/a', place: 'day=1/a', size: text.length };
+    const options = { logger: console, signal: new AbortController().signal, overflow };
+    const groups = [];
+    for await (const group of readFile(directory, file, 1, options)) groups.push(group);
+    return groups;
+  }
+  const toDisk = (bytes) => disk.put(bytes());
+  const contents = (groups) =>
+    groups.flatMap((group) =>
+      [...group.records()].map((record, n) => [whereIs(spanOf({ file: {}, group }), n), record]),
+    );
+
+  test.each([
+    ['text', 'a\n\né 山 😀\r\nlast'],
+    ['jsonl', '0\n\n{"id":12345678901234567890,"n":-0}\n"\\ud800"\n{"day":2}\n'],
+    ['json', '[0,\n{"a":\n[1,null]},\n"b"]'],
+    ['csv', 'name,note\nann,x\nbob,"two\nlines"\neve,é\n'],
+  ])('in %s are the same from disk, on the same lines', async (format, text) => {
+    const [plain, spilled] = [await groupsOf(format, text), await groupsOf(format, text, toDisk)];
+    expect(new Set(spilled.map(({ onDisk }) => onDisk))).toEqual(new Set([true]));
+    expect(contents(spilled)).toEqual(contents(plain));
+    expect(contents([partOf(spilled[0], 1)])).toEqual(contents([partOf(plain[0], 1)]));
+  });
+
+  test("in a program's own format stay in memory", async () => {
+    const own = new URL('file:///a');
+    const [group] = await groupsOf(() => [0, own], 'x', toDisk);
+    expect(group.records()[0]).toBe(own);
+  });
+
+  test('are cut into partitions as one array would be, however they are grouped', () => {
+    const lists = fc.array(fc.array(fc.nat(), { minLength: 1 }));
+    const property = fc.property(lists, fc.integer({ min: 1, max: 9 }), (groups, count) => {
+      const portions = groups.map((records) => ({ file: {}, group: groupOf({ records }, 0, 1) }));
+      const collected = (partitions) => partitions.map((partition) => [partition.count(), partition.collect()]);
+      expect(collected(partitionsOf(portions, count, {}))).toEqual(collected(splitEvenly(groups.flat(), count)));
+    });
+    fc.assert(property, { seed: 1 });
+  });
+});
