@@ -1,3 +1,4 @@
+import type { BatchRef } from '../common/errors.js';
 import type { SourceContext } from '../job/source.js';
 import { KafkaSource, type SubscriptionLink } from '../sources/kafka/kafka-source.js';
 import type { Cell } from '../state/state-space.js';
@@ -28,8 +29,8 @@ export class TaskInput extends KafkaSource {
     this.exhausted = this.endedIn.get() !== undefined && this.endedIn.get() === host.subscription.run;
   }
 
-  override async take(): ReturnType<KafkaSource['take']> {
-    const slice = await super.take();
+  override async take(tick: BatchRef): ReturnType<KafkaSource['take']> {
+    const slice = await super.take(tick);
     const { throttle, host } = this.exchange;
     throttle.taken = slice.records;
     if (slice.last) this.endedIn?.set(host.subscription.run!);

@@ -46,6 +46,11 @@ export class Fetcher {
   /** In the order in which to ask for them: a reader that was served goes to the back. */
   private readonly routes = new Map<PartitionReader, Route>();
   private readonly busyBrokers = new Set<Broker>();
+  /** The brokers that are in their pause between two fetches, each with a function that ends it. */
+  private readonly lingering = new Map<Broker, () => void>();
+  /** Those whose pause was cut short, each with a function to call when it has answered. */
+  private readonly hurried = new Map<Broker, () => void>();
+  private freshening: { time: number; done: Promise<unknown> } | undefined;
   private readonly waiters = new Set<(room: Room) => void>();
   private readonly positions: PositionCheck;
   private scheduled = false;
@@ -80,6 +85,21 @@ export class Fetcher {
   remove(reader: PartitionReader): void {
     this.routes.delete(reader);
     this.schedule();
+  }
+
+  /**
+   * Fetches what has arrived during a `linger`, so that it need not wait for the batch after this one. It does so once
+   * for each batch time, and waits for no longer than a `linger`. Where a fetch is waiting, nothing has arrived.
+   */
+  freshen(time: number): Promise<unknown> | undefined {
+    if (this.freshening?.time === time) return this.freshening.done;
+    if (this.lingering.size === 0) return undefined;
+    const answers = [...this.lingering].map(([broker, wake]) => {
+      wake();
+      return new Promise<void>((answered) => this.hurried.set(broker, answered));
+    });
+    this.freshening = { time, done: this.cluster.within(this.options.linger, Promise.all(answers)) };
+    return this.freshening.done;
   }
 
   /** Waits until each reader holds `wanted` records, or is caught up, full, in trouble or removed; or for `timeout` ms. */
@@ -137,13 +157,24 @@ export class Fetcher {
       if (this.busyBrokers.has(broker)) continue;
       const ready = routes.filter(({ busy, reader }) => !busy && room(reader) > 0);
       if (ready.length === 0) continue;
-      const maxWait =
-        ready.length < routes.length || ready.some(({ reader }) => reader.behind) ? SHORT_POLL : LONG_POLL;
-      this.busyBrokers.add(broker);
-      void this.fetch(broker, ready, room, maxWait).finally(() => {
-        this.busyBrokers.delete(broker);
-        this.schedule();
-      });
+      const soon = ready.length < routes.length || ready.some(({ reader }) => reader.behind);
+      void this.fetchAndLinger(broker, ready, room, soon ? SHORT_POLL : LONG_POLL);
+    }
+  }
+
+  private async fetchAndLinger(broker: Broker, routes: Route[], room: Room, maxWait: number): Promise<void> {
+    const answered = this.hurried.get(broker);
+    this.hurried.delete(broker);
+    this.busyBrokers.add(broker);
+    try {
+      const gave = await this.fetch(broker, routes, room, answered ? 0 : maxWait);
+      answered?.();
+      if (!gave || routes.some(({ reader }) => reader.behind)) return;
+      await this.cluster.within(this.options.linger, new Promise<void>((wake) => this.lingering.set(broker, wake)));
+    } finally {
+      this.lingering.delete(broker);
+      this.busyBrokers.delete(broker);
+      this.schedule();
     }
   }
 
@@ -155,9 +186,10 @@ export class Fetcher {
     });
   }
 
-  private async fetch(broker: Broker, routes: Route[], room: Room, maxWait: number) {
+  /** Says whether the broker gave any bytes. */
+  private async fetch(broker: Broker, routes: Route[], room: Room, maxWait: number): Promise<boolean> {
     const { cluster } = this;
-    const { isolation, linger, maxBufferBytes } = this.options;
+    const { isolation, maxBufferBytes } = this.options;
     const rack = routes.every(({ takesReplica }) => takesReplica) ? this.options.rack : undefined;
     const clamp = (bytes: number) =>
       Math.ceil(Math.min(MAX_FETCH_BYTES, maxBufferBytes, Math.max(MIN_FETCH_BYTES, bytes)));
@@ -180,7 +212,8 @@ export class Fetcher {
       result = await fetchFrom(cluster, broker, wanted, { maxBytes: clamp(Infinity), maxWait, isolation, rack, moved });
       if (result.byName && unwatched) await cluster.refresh(topics);
     } catch (error) {
-      return routes.forEach((route) => this.occupy(route, route.failed(error)));
+      for (const route of routes) this.occupy(route, route.failed(error));
+      return false;
     }
 
     const first = [...result.partitions.values()].find(({ bytes }) => bytes.length > 0);
@@ -207,7 +240,7 @@ export class Fetcher {
       route.busy = false;
     }
     this.schedule();
-    if (first && !routes.some(({ reader }) => reader.behind)) await cluster.sleep(linger);
+    return first !== undefined;
   }
 
   private async accept(route: Route, part: Fetched, first: boolean, memory: number): Promise<void> {

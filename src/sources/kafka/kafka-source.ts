@@ -2,6 +2,7 @@ import { emptyPartitions, planOf } from '../../batch/plan.js';
 import type { PartitionReader } from '../../clients/kafka/partition-reader.js';
 import { bytesOf, countOf, type Held, totalSize } from '../../clients/kafka/record-span.js';
 import { nameOf } from '../../clients/kafka/topic-partition.js';
+import type { BatchRef } from '../../common/errors.js';
 import { RateControl } from '../../job/rate-control.js';
 import type { Slice, Source, SourceContext, TickFeedback } from '../../job/source.js';
 import { MemoryGauge } from '../memory-gauge.js';
@@ -68,11 +69,12 @@ export class KafkaSource implements Source<Message, LoggedRange[]> {
     for (const reader of this.partitions.readers) this.partitions.save(reader, reader.options.start);
   }
 
-  async take(): Promise<Slice<Message, LoggedRange[]>> {
+  async take({ time }: BatchRef): Promise<Slice<Message, LoggedRange[]>> {
     const { partitions, rate } = this;
     const { subscription } = this.link;
     partitions.beginTick();
     const { readers } = partitions;
+    await subscription.fetcher.freshen(time);
     const quotasNow = () => rate.quotas(readers.map((reader) => Math.max(reader.lag, reader.records)));
     // This waits only for records that the broker is known to have, and not for long.
     const wanted = quotasNow();

@@ -129,7 +129,7 @@ export function replay(broker: () => string) {
     try {
       const { plan } = await source.replay([{ ...range(1, 4), count: 3, dead: [2] }]);
       expect([...plan.partitions[0]].map(({ value }) => value)).toEqual(['1', '3']);
-      expect((await source.take()).log).toEqual([{ ...range(4, 6), count: 2, ...log }]);
+      expect((await source.take({ id: 1, time: 0 })).log).toEqual([{ ...range(4, 6), count: 2, ...log }]);
     } finally {
       await source.close();
     }

@@ -28,16 +28,33 @@ async function oneRecord(baseOffset: number, { epoch = 0, value = 'x' } = {}) {
   return { records };
 }
 
-async function readerAt(broker, { rack = undefined, maxBufferBytes = 2 ** 20, ...settings } = {}) {
+async function readerAt(broker, { rack = undefined, maxBufferBytes = 2 ** 20, linger = 0, ...settings } = {}) {
   const { cluster } = clientOf(broker, settings);
   await cluster.refresh(['t']);
-  const options = { isolation: 'read-committed', rack, maxBufferBytes, linger: 0 } as const;
+  const options = { isolation: 'read-committed', rack, maxBufferBytes, linger } as const;
   const fetcher = new Fetcher(cluster, new Offsets(cluster), options);
   const losses = [];
   const read = (options = {}) =>
     fetcher.add({ topic: 't', partition: 0, start: { offset: 0 }, onLoss: (loss) => losses.push(loss), ...options });
-  return { read, losses };
+  return { fetcher, read, losses };
 }
+
+test('a batch cuts the pause between two fetches short, once however many tasks ask', async () => {
+  const waits = [];
+  const Fetch = fetches(async ({ fetchOffset }, { maxWaitMs }) => {
+    waits.push(maxWaitMs);
+    return { ...(await oneRecord(fetchOffset)), highWatermark: fetchOffset + 1, lastStableOffset: fetchOffset + 1 };
+  });
+  const broker = await brokerWith({ Metadata: () => metadata([broker.port]), Fetch });
+  const { fetcher, read } = await readerAt(broker, { linger: 600_000 });
+  const reader = read();
+  await until(() => reader.records === 1);
+  await Promise.all([fetcher.freshen(1000), fetcher.freshen(1000)]);
+  await fetcher.freshen(1000);
+  expect(reader.records).toBe(2);
+  await fetcher.freshen(2000);
+  expect([reader.records, waits.slice(1)]).toEqual([3, [0, 0]]);
+});
 
 describe('a leader names a nearer replica', () => {
   async function rig(inSync: () => number[], follow = () => oneRecord(0)) {
