@@ -18,10 +18,10 @@ import { target } from './harness.js';
  * then. They grow tenfold at most, and `full` is the first that can have its full size.
  */
 const CORNERS = [
-  { title: 'Kafka, 100 B', size: 100, bytes: 4e8, seconds: 27, full: 4 },
-  { title: 'Kafka, 100 KB', size: 1e5, bytes: 7e8, seconds: 27, full: 3 },
-  { title: 'files, 100 B', size: 100, bytes: 2e8, seconds: 17, full: 3 },
-  { title: 'files, 100 KB', size: 1e5, bytes: 3e8, seconds: 17, full: 3 },
+  { title: 'Kafka, 100 B', size: 100, bytes: 4e8, seconds: 30, full: 4 },
+  { title: 'Kafka, 100 KB', size: 1e5, bytes: 7e8, seconds: 30, full: 3 },
+  { title: 'files, 100 B', size: 100, bytes: 2e8, seconds: 18, full: 3 },
+  { title: 'files, 100 KB', size: 1e5, bytes: 3e8, seconds: 18, full: 3 },
 ].filter(({ title }) => new RegExp(process.env.CATCH_UP ?? '').test(title));
 
 const LONG = 10_000;
@@ -32,11 +32,7 @@ function start({ place }: Backlog, batchInterval: number) {
   const settings = { name: uniqueName('catch-up'), batchInterval, checkpoint: checkpoints, place };
   const child = fork('bench/catch-up/job.ts', [JSON.stringify(settings)], { execArgv: ['--import', 'tsx'] });
   const samples: Sample[] = [];
-  child.on('message', (sample: Sample) => {
-    samples.push(sample);
-    if (process.env.DBG && (batchInterval > 100 || samples.length % 10 == 0))
-      console.log(Object.values(sample).map(Math.round).join(' '));
-  });
+  child.on('message', (sample: Sample) => samples.push(sample));
   const exited = once(child, 'exit');
   return {
     samples,
@@ -64,7 +60,7 @@ function judge(title: string, first: Sample, from: Sample, to: Sample) {
   target('peak memory', to.peak, { atMost: 400 }, ' MiB');
 }
 
-/** Gives the rate, and a function that judges the memory that the job is left with. */
+/** Gives the rate at which a whole core works, and a function that judges the memory that the job is left with. */
 async function withShortBatches(title: string, backlog: Backlog) {
   const job = start(backlog, 100);
   await job.until(({ counted }) => counted >= backlog.records);
@@ -79,14 +75,14 @@ async function withShortBatches(title: string, backlog: Backlog) {
     { ...to, peak: last.peak },
   );
 
-  const kept = () => (samples.at(-1)!.mebibytes - first.mebibytes) / (last.peak - first.mebibytes);
   const settled = job.until(({ time }) => time > last.time + SETTLING).then(job.stop);
   const afterwards = async () => {
     await settled;
     const sizes = [first.mebibytes, last.peak, samples.at(-1)!.mebibytes].map(Math.round).join(', then ');
-    target(`${title} (${sizes} MiB)`, 100 * kept(), { atMost: 50 }, '% of the rise');
+    // V8 may keep its young generation at full size, which is 48 MiB.
+    target(`${title} (${sizes} MiB)`, samples.at(-1)!.mebibytes - first.mebibytes, { atMost: 64 }, ' MiB more');
   };
-  return { rate: rateOf(from, to), afterwards };
+  return { rate: (100 * rateOf(from, to)) / Math.min(100, busy(from, to)), afterwards };
 }
 
 const kafka = await startService('kafka');
