@@ -20,7 +20,7 @@ export interface InspectOptions extends CommandOptions, KafkaAccess {
   key?: unknown;
 }
 
-/** Where a source stands in one Kafka partition. */
+/** A source's position in one Kafka partition. */
 export interface InspectedPosition {
   readonly source: string;
   readonly topic: string;

@@ -19,7 +19,10 @@ export interface CommandOptions {
 export interface WriteOptions extends CommandOptions {
   /** Checks everything and gives the report, but writes nothing. It also works while the job runs. Default `false`. */
   dryRun?: boolean;
-  /** Says that a job which never reported stopping has crashed. One that is seen to commit is refused all the same. */
+  /**
+   * Goes ahead though the job is marked as running, as after a crash on another machine. A job that is seen to commit
+   * is still refused.
+   */
   force?: boolean;
 }
 
@@ -34,7 +37,7 @@ export interface CommandReport {
   readonly job: string;
   /** Which store it is. It holds no password. */
   readonly store: string;
-  /** What to know before going on, in sentences. */
+  /** Warnings and advice, for people to read. */
   readonly notes: readonly string[];
 }
 

@@ -13,9 +13,9 @@ export interface RewindMove {
   readonly source: string;
   readonly topic: string;
   readonly partition: number;
-  /** The next offset to read, before. Missing if the job had none in this topic. */
+  /** The next offset to read, before the rewind. Missing if the job had none in this topic. */
   readonly from: number | undefined;
-  /** The next offset to read, after. */
+  /** The next offset to read, after the rewind. */
   readonly to: number;
 }
 

@@ -31,7 +31,7 @@ export interface RewindOptions extends WriteOptions, KafkaAccess {
   to: KafkaStartingOffsets;
   /** What becomes of the operators' state. Required if the job has any. */
   state?: 'keep' | 'clear';
-  /** With `state: 'keep'`: the operators to clear all the same. */
+  /** With `state: 'keep'`: the operators to clear anyway. */
   clear?: readonly string[];
   /** The name of the one Kafka source to move. Default: all. */
   source?: string;

@@ -8,7 +8,7 @@ import type { SavedJob, Slot } from './saved-job.js';
 
 /**
  * `'running'` is a job that has started and has not stopped, so also one that has crashed on another machine.
- * `'unknown'` was last written by a release that did not say.
+ * `'unknown'` is a checkpoint of release 0.1.0, which did not record this.
  */
 export type JobStanding = 'running' | 'stopped' | 'crashed' | 'unknown';
 

@@ -2,7 +2,7 @@ import { sinkOwner } from '../checkpoint/owner.js';
 import { roleOf, SHUFFLE } from '../checkpoint/layouts.js';
 import type { Saved } from './saved-job.js';
 
-/** Where one checkpoint stands. */
+/** How far one checkpoint has got. */
 export interface CheckpointSummary {
   /** The job's name, or `NAME/3` for a task. */
   readonly name: string;

@@ -39,7 +39,7 @@ export type ErrorCode =
   | 'FENCED'
   | 'CHECK_FAILED';
 
-/** Names a batch without holding its records. */
+/** A batch's id and time, without its records. */
 export interface BatchRef {
   readonly id: number;
   readonly time: number;

@@ -10,7 +10,7 @@ import { finished, type StepContext } from '../operators/async-step.js';
 import { drive, Gate, wait, type Coroutine } from '../runtime/eventually.js';
 import { onAbort } from '../runtime/on-abort.js';
 
-/** What a function that waits is given besides its input. */
+/** The second argument of an async step's function. */
 export interface CallContext {
   /** Aborts when the result is no longer wanted: the call has timed out, another has failed, or the stream has ended. */
   readonly signal: AbortSignal;

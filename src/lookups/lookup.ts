@@ -23,7 +23,7 @@ export interface LookupOptions<T, K, V> extends CallOptions {
   key: (record: T) => K;
   /** Gives the value of one key. The records of that key share it, so it must not be changed. */
   load: (key: NonNullable<K>, context: CallContext) => AsyncResult<V>;
-  /** For how much batch time a value is used again, `undefined` included. Default: for one batch. */
+  /** How long a value is cached, in batch time, `undefined` included. Default: for one batch. */
   ttl?: Duration;
   /** With `ttl`, the most keys that are kept between batches. Those used longest ago go first. Default 100,000. */
   maxKeys?: number;
@@ -31,7 +31,7 @@ export interface LookupOptions<T, K, V> extends CallOptions {
 
 /**
  * Pairs each record with the value of its key, which is loaded once for a batch, or once for `ttl`. Records keep their
- * order, their partitions and their part in event time. Values are not saved in a checkpoint.
+ * order and their partitions, and the watermark is not affected. Values are not saved in a checkpoint.
  *
  *     lookup({ key: (order) => order.shop, load: (shop, { signal }) => fetchRegion(shop, signal), ttl: '5m' })
  *     in:   [a1 b1 a2]

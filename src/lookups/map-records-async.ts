@@ -14,8 +14,8 @@ import {
 import { ReadBatch } from './read-batch.js';
 
 /**
- * Replaces each record with a value that has to be waited for. Records keep their order, their partitions and their
- * part in event time. A batch that is replayed after a crash makes its calls again.
+ * Like `mapRecords`, with a function that may return a Promise or an Observable. Records keep their order and their
+ * partitions, and the watermark is not affected. A batch that is replayed after a crash makes its calls again.
  *
  *     mapRecordsAsync((id, { signal }) => fetchUser(id, signal), { concurrency: 20 })
  *     in:   [1 2]      []  [3]

@@ -8,8 +8,8 @@ import { checkIncludeEmpty, type EmptyBatchOptions } from '../operators/transfor
 import { callOnce, unrepeatable, type AsyncResult, type CallContext } from './calls.js';
 
 /**
- * Replaces each batch with one that has to be waited for, which takes its id and time. A batch that is known to be
- * empty is handed on without a call, so set `includeEmpty` if `fn` makes records out of none.
+ * Like `transform`, with a function that may return a Promise or an Observable. A batch that is known to be empty is
+ * passed on without a call, unless `includeEmpty` is set.
  *
  *     transformAsync(async (batch, { signal }) => Batch.of(await scoreAll(batch.collect(), signal)))
  *     in:   [a b]  []

@@ -7,7 +7,7 @@ import { Check } from '../common/check.js';
 import { perBatch, type BatchOperator } from './operator.js';
 
 /**
- * Counts the records of each batch. An empty batch counts 0, so put `skipEmpty()` first to keep idle ticks free.
+ * Counts the records of each batch. An empty batch counts 0, unless `skipEmpty()` comes first.
  *
  *     in:   [a b]  []
  *     out:  [2]    [0]

@@ -15,13 +15,13 @@ import type { BatchOperator, CannotWait } from './operator.js';
 import { pairKey } from './own-keys.js';
 import { stateful } from './stateful.js';
 
-/** The state of one key, for the length of one call. */
+/** The state of one key, during one call. */
 export interface KeyState<S> {
   /** The state, or `undefined` if the key has none. An object may be changed in place. */
   get(): S | undefined;
   /** Replaces the state. */
   set(state: S): void;
-  /** Lets the key go. */
+  /** Removes the key and its state. */
   remove(): void;
   /** This is the last call for a key that has timed out. It has no value, and its state goes when the call returns. */
   readonly timingOut: boolean;
@@ -29,7 +29,10 @@ export interface KeyState<S> {
 
 /** Options of {@link mapWithState}. */
 export interface MapWithStateOptions<K, S> extends KeyedStateOptions<K, S> {
-  /** A key times out on the first batch that is more than this after its last record, a backlog apart. Default: never. */
+  /**
+   * A key times out on the first batch that is more than this after its last record. While the job is behind, timeouts
+   * wait for the backlog. Default: never.
+   */
   timeout?: Duration;
   /** Whether a batch holds what the function returned, or every `[key, state]`. Default `'output'`. */
   emit?: 'output' | 'state';
@@ -54,7 +57,8 @@ export function mapWithState<K, V, S = V, U extends AnyRecord = never, E extends
 ): UnlessAsync<K, V, S, U, E>;
 /**
  * Calls `fn` for each pair, in order, with the state of its key. What it returns is emitted, unless it is `undefined`.
- * A batch costs by its records and the keys that time out, however many keys there are.
+ * Keys with no record and no timeout take no time. Each output is in its key's partition. The state has the type of the
+ * values, unless `initial` or an annotation says otherwise.
  *
  *     mapWithState((key, n, sum: KeyState<number>) => { sum.set((sum.get() ?? 0) + n); return [key, sum.get()]; })
  *     in:   [a:1]  [a:2 b:5]  []

@@ -11,11 +11,11 @@ import { stateful } from './stateful.js';
 
 /** The past of a stream, as it stood at one tick. */
 export interface History<T> {
-  /** The due batch before the one at hand. It is empty at first. */
+  /** The due batch before the current one. It is empty at first. */
   readonly last: Batch<T>;
   /**
-   * The records of the batches whose times are from `from` to `to`, both included, oldest first. The batch at hand is
-   * one of them. Times are in milliseconds since the epoch.
+   * The records of the batches whose times are from `from` to `to`, both included, oldest first. That can include the
+   * current batch. Times are in milliseconds since the epoch.
    *
    * @throws HISTORY_EXCEEDED if `from` is further back than is remembered.
    */

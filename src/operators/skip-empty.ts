@@ -1,8 +1,8 @@
 import { perBatch, withKnownEmptiness, type BatchOperator } from './operator.js';
 
 /**
- * Marks each empty batch as not due, so that later operators and sinks pass it over. Unlike RxJS's `filter`, it still
- * emits, which a job needs in order to commit the tick.
+ * Marks each empty batch as not due, so that later operators and sinks skip it. Unlike RxJS's `filter`, it still emits,
+ * which a job needs in order to commit the tick.
  *
  *     in:   [a]  []         [b]
  *     out:  [a]  (not due)  [b]

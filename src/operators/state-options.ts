@@ -1,13 +1,15 @@
 import type { Check } from '../common/check.js';
 import type { StateClaim } from '../runtime/scope.js';
 
-/** Options of every stateful operator. `S` is what it saves of yours: a state, an aggregate or a record. */
+/**
+ * Options of every stateful operator. `S` is the type of your data that it saves: a state, an aggregate or a record.
+ */
 export interface StateOptions<S = unknown> {
   /** Finds the state again in a checkpoint, after the program has been edited. Required in a job with a checkpoint. */
   name?: string;
   /** Raise it when the shape of what is saved changes, and pass `migrate` or `discardState`. Default 1. */
   version?: number;
-  /** Makes each value that was saved at version `from` into one of this version, once, before the first batch. */
+  /** Converts a value that was saved at version `from`. It is called once for each, before the first batch. */
   migrate?(state: unknown, from: number): S;
 }
 

@@ -7,7 +7,7 @@ import { perBatch, type BatchOperator } from './operator.js';
 
 /**
  * Keeps the `n` records of each batch for which `by` is highest, highest first, in one partition. Of two that are
- * equal, the earlier comes first. It passes over those for which `by` gives `null` or `undefined`.
+ * equal, the earlier comes first. It skips those for which `by` gives `null` or `undefined`.
  *
  *     topRecords(2, ([, count]) => count)
  *     in:   [a:1 b:7 c:3]  []  [d:2]

@@ -14,8 +14,8 @@ export function checkIncludeEmpty(check: Check, options: EmptyBatchOptions | und
 }
 
 /**
- * Replaces each batch with any other, which takes its id and time. A batch that is known to be empty is handed on
- * without a call, so set `includeEmpty` if `fn` makes records out of none.
+ * Replaces each batch with any other, which takes its id and time. A batch that is known to be empty is passed on
+ * without a call, unless `includeEmpty` is set.
  *
  *     transform((batch) => Batch.of(batch.collect().sort().slice(0, 2)))
  *     in:   [c a b]  []

@@ -20,7 +20,7 @@ export function union<T, U = T>(...others: Observable<Batch<U>>[]): BatchOperato
 }
 
 /**
- * Makes one batch of each tick's two, with any function. It is called on every due tick, even if both are empty.
+ * Combines the two streams' batches with any function. It is called on every due tick, even if both are empty.
  *
  *     transformWith(table$, (events, table) => table.join(events))
  */

@@ -12,7 +12,7 @@ function recordArrays<T>(operator: string): OperatorFunction<Batch<T>, T[]> {
 }
 
 /**
- * Leaves the world of batches with an array for each due batch, empty ones included.
+ * Turns each due batch into a plain array, empty ones included.
  *
  *     in:   [a b]       []   (not due)   [c]
  *     out:  ['a', 'b']  []               ['c']
@@ -22,7 +22,7 @@ export function collectBatches<T>(): OperatorFunction<Batch<T>, T[]> {
 }
 
 /**
- * Leaves the world of batches with each record by itself.
+ * Emits each record by itself, as a plain Observable does.
  *
  *     in:   [a b]  []  [c]
  *     out:  (a b)      c

@@ -10,13 +10,13 @@ import { stateful } from './stateful.js';
 
 /**
  * Keeps a state for each key, and emits all the states on every batch. `update` is called for every key that has a
- * state or a value, so a batch costs by all the keys: `mapWithState` costs by those that it touches.
+ * state or a value, so with many keys `mapWithState` is faster.
  *
  *     updateStateByKey((values, sum: number = 0) => values.reduce((a, b) => a + b, sum))
  *     in:   [a:1]  [a:2 b:5]  []
  *     out:  [a:1]  [a:3 b:5]  [a:3 b:5]
  *
- * @param update Returns the new state, or `undefined` to let the key go.
+ * @param update Returns the new state, or `undefined` to remove the key.
  */
 export function updateStateByKey<K, V, S extends AnyRecord = V>(
   update: (values: V[], state: S | undefined, context: { key: K; time: number }) => S | undefined,

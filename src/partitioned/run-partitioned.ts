@@ -32,7 +32,7 @@ export interface PartitionedOptions<
    */
   processes?: number | 'auto';
   /**
-   * A name that this program has again after a restart, and that no other in the group has. If it is back within
+   * A name that is unique in the group and stays the same over a restart. If the program is back within
    * `kafka.sessionTimeout`, it gets the same partitions and no other is disturbed. Default: none.
    */
   instanceId?: string;
@@ -47,9 +47,12 @@ export interface TaskContext {
   readonly partition: number;
 }
 
-/** The part in a partitioned job of this process and its copies. Await it as you would `job.run`. */
+/** The tasks that this process and its copies run. Await it as you would `job.run`. */
 export interface PartitionedRun extends Promise<void>, JobGroup {
-  /** Commits each task's batch at hand. With no `instanceId` it leaves the group, and the others take over at once. */
+  /**
+   * Commits each task's current batch, and ends the run. With no `instanceId` it leaves the group, and the others take
+   * over at once.
+   */
   stop(options?: StopOptions): Promise<void>;
 }
 

@@ -17,7 +17,7 @@ import { sink, type SinkContext } from '../operators/sink.js';
 import { drive, wait, type Coroutine } from '../runtime/eventually.js';
 import { BatchRecord, checkVersion, RECORD_VERSION, type Mark, type Marks } from './batch-record.js';
 
-/** Which mark is meant. */
+/** The argument of `readMark`. A mark is a short text that records the last batch written. */
 export interface MarkContext {
   /** What to keep the mark under: the sink's name and 33 more characters, which differ for each checkpoint and task. */
   readonly key: string;
@@ -53,7 +53,7 @@ const WHERE = 'The store';
 
 /**
  * An exactly-once sink for any store that can write some records and a short text atomically. It skips a batch that the
- * store has, and fails if the store has lost a write or has one that the checkpoint knows nothing of.
+ * store has, and fails if the store has lost a write or is ahead of the checkpoint.
  */
 export function transactionalSink<T>(options: TransactionalSinkOptions<T>): BatchOperator<T, T> {
   const check = new Check('transactionalSink');

@@ -40,9 +40,9 @@ export const UNCHANGED: Iterable<never> = [];
 const ROWS_AT_A_TIME = 20_000;
 
 /**
- * A table to join streams with. It is indexed once for each version, and every batch of this stream is the version
- * at hand. No batch runs before the first load. A refresh loads in the background and takes effect between batches;
- * if it fails, the old version stays, and the logger and `job.progress$` say so.
+ * A table to join streams with. It is indexed once for each version, and every batch of this stream is the current
+ * version. No batch runs before the first load. A refresh loads in the background and takes effect between batches; if
+ * it fails, the old version stays, and the logger and `job.progress$` say so.
  *
  *     const users$ = tableStream(job, { load: readUsers, refresh: '5m' });
  *     clicks$.pipe(join(users$));

@@ -8,7 +8,10 @@ import { webHdfs } from './webhdfs.js';
 
 /** The option that every file source and sink takes. */
 export interface FileSystemOptions {
-  /** `webHdfs({ user, … })` from `rxjs-microbatch/hdfs`, for a `webhdfs://` path that needs more than the defaults. */
+  /**
+   * `webHdfs({ user, … })` from `rxjs-microbatch/hdfs`, for a `webhdfs://` path that needs other options than the
+   * defaults.
+   */
   fileSystem?: FileSystem;
 }
 

@@ -7,7 +7,10 @@ import { checkRetry, RETRY_OPTIONS, type RetryOptions } from '../database/retry.
 export interface WebHdfsOptions extends RetryOptions {
   /** Whom to act as on a cluster without Kerberos. The default is `HADOOP_USER_NAME`, or else the login name. */
   user?: string;
-  /** A delegation token, for a cluster with Kerberos. A function is asked before each request, so it can renew it. */
+  /**
+   * A delegation token, for a cluster with Kerberos. A function is asked before each request, so it can renew it. The
+   * token appears in no message.
+   */
   token?: string | (() => string | Promise<string>);
   /** The other NameNodes of a high-availability cluster, as `host:port`. They are tried when one is down or standby. */
   nameNodes?: readonly string[];

@@ -2,7 +2,7 @@ import type { Check } from '../../common/check.js';
 
 /** How to read CSV. With no options, the delimiter and the header are found in each file. */
 export interface CsvReadOptions {
-  /** The default is to detect a comma, semicolon, tab or bar, or to follow Excel's `sep=` line. */
+  /** One character. The default is to detect a comma, semicolon, tab or bar, or to follow Excel's `sep=` line. */
   delimiter?: string;
   /** `false` if the file has no header. Records are then arrays, unless `columns` names the fields. */
   header?: boolean;
@@ -11,7 +11,10 @@ export interface CsvReadOptions {
    * file with no such row is an error. Without a header: the names of the fields, in order.
    */
   columns?: readonly string[];
-  /** The number of lines to skip at the top of each file. Setting it, even to 0, turns off the search for a title. */
+  /**
+   * The number of lines to skip at the top of each file, up to 1,000. Setting it, even to 0, turns off the search for a
+   * title.
+   */
   skipLines?: number;
   /** The character around a field that holds a delimiter or line break, or `false` for none. The default is `"`. */
   quote?: string | false;

@@ -5,7 +5,11 @@ import { type ByteReader, type ByteWriter, vlongBytes } from './bytes.js';
 import { undecodable, unwritable } from './format.js';
 import { wellFormed } from '../text/well-formed.js';
 
-/** A Hadoop type for the keys or values of a SequenceFile: `Text`, `LongWritable`, and so on. */
+/**
+ * A Hadoop type for the keys or values of a SequenceFile. `'text'` takes strings, `'long'` safe integers and bigints,
+ * `'int'` 32-bit integers, `'double'` numbers, `'bytes'` a `Uint8Array` and `'null'` only `null`. A long is read back
+ * as a number if it is safe, and bytes as a `Buffer`.
+ */
 export type WritableType = 'text' | 'long' | 'int' | 'double' | 'bytes' | 'null';
 
 /** One of Hadoop's `Writable` classes, for writing. */

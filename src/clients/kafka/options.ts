@@ -9,7 +9,12 @@ export interface KafkaConnectionOptions {
   brokers: string | readonly string[];
   /** `true` for TLS, or the options of Node's `tls.connect`. */
   ssl?: boolean | ConnectionOptions;
-  /** Credentials as kafkajs takes them, such as `{ mechanism: 'scram-sha-512', username, password }`. */
+  /**
+   * Credentials as kafkajs takes them: `{ mechanism, username, password }` for `'plain'`, `'scram-sha-256'` and
+   * `'scram-sha-512'`, or `'oauthbearer'`, `'aws'` or your own provider. A connection is replaced before its session
+   * runs out, and a provider that fails then is asked again until `retryTimeout`. To share connections, pass the same
+   * provider function.
+   */
   sasl?: SASLOptions;
   /** The name in the broker's logs and quotas. Default `'rxjs-microbatch'`. */
   clientId?: string;

@@ -76,7 +76,7 @@ export const postgresDriver: Driver<Client, ClientConfig> = {
   identify: async (client) => String((await client.query({ text: IDENTIFY, rowMode: 'array' })).rows[0][0]),
 };
 
-/** A pool of pg clients, for `foreachPartition` or to share between sinks. */
+/** A pool of pg clients, for `foreachPartition` or to share between sinks. You close it. */
 export function postgresPool(connection: string | ClientConfig, limits?: PoolLimits): Pool<Client> {
   return driverPool(new Check('postgresPool'), postgresDriver, connection, limits);
 }

@@ -28,13 +28,20 @@ import {
 
 /** Options of {@link eventTimeWindow}, for windows of one length with `create` and `add`. */
 export interface EventTimeWindowOptions<K, V, A> extends KeyedWindowOptions<K, V, A>, FixedWindowOptions {
-  /** Merges an earlier and a later aggregate of one key, and may change either. Required if windows overlap. */
+  /**
+   * Merges an earlier and a later aggregate of one key, and may change either. It must be associative, and is required
+   * if windows overlap. A record then costs one `add`, and a result about three merges however long the window is.
+   */
   merge?: (earlier: A, later: A) => A;
-  /** `'final'` emits a window once, when it closes; `'update'` after each batch that changes it. Default `'final'`. */
+  /**
+   * `'final'` emits a window once, when it closes. `'update'` emits its total so far after each batch that changes it,
+   * and calls `add` for each window that a record is in. Default `'final'`.
+   */
   emit?: 'final' | 'update';
   /**
-   * Copies an aggregate that is emitted and also stays in use: with overlapping windows, or `emit: 'update'`.
-   * Default: a deep copy of plain data. If aggregates are never changed in place, `(aggregate) => aggregate` is faster.
+   * Copies an aggregate that is emitted and also stays in use: with overlapping windows, or `emit: 'update'`. Default:
+   * a deep copy, which refuses instances of classes. If aggregates are never changed in place, `(aggregate) =>
+   * aggregate` is faster.
    */
   copy?: (aggregate: A) => A;
 }

@@ -20,14 +20,20 @@ export interface WatermarkOptions<T, S = unknown> extends StateOptions<S> {
    */
   idle?: Duration | false;
   /**
-   * A timestamp that is more than this ahead of its partition moves the watermark only once later records bear it out.
-   * Default: `lateness` plus a minute, or plus twice the length of the window, gap or interval if that is longer.
-   * Calendar windows keep to the minute.
+   * A timestamp that is more than this ahead of its partition moves the watermark only once later records confirm it,
+   * so that one broken clock closes no windows. Default: `lateness` plus a minute, or plus twice the length of the
+   * window, gap or interval if that is longer. For calendar windows it is always `lateness` plus a minute.
    */
   maxJump?: Duration;
-  /** Gets each record that is left out because it came too late. It is not waited for. Default: one warning. */
+  /**
+   * Gets each record that is left out because it came too late, and again if its batch is replayed. It is not awaited,
+   * but fails the job if it throws or rejects. Default: one warning.
+   */
   onLate?: (record: T, context: LateContext) => void;
-  /** Gets each record that is left out because its timestamp is no time. It is not waited for. Default: one warning. */
+  /**
+   * Gets each record that is left out because its timestamp is not a valid time. It is called as `onLate` is. Default:
+   * one warning.
+   */
   onInvalid?: (record: T, context: { readonly timestamp: unknown }) => void;
 }
 

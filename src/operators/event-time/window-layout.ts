@@ -9,21 +9,33 @@ import { TimeZone } from '../../state/event-time/time-zone.js';
 export interface FixedWindowOptions {
   /** How much event time a window covers. It need not be a multiple of the batch interval. */
   length: Duration;
-  /** How far apart windows start. At least a 10,000th of `length`. Default: `length`. */
+  /**
+   * How far apart windows start: at least a 10,000th of `length`. If it is longer than `length`, records between
+   * windows are in none. Default: `length`.
+   */
   slide?: Duration;
-  /** Windows start this long after each multiple of `slide` since the epoch, or before it if negative. Default 0. */
+  /**
+   * Windows start this long after each multiple of `slide` since the epoch, or before it if negative. Hours that start
+   * at a quarter to have `offset: '-15m'`. Default 0.
+   */
   offset?: Duration;
 }
 
 /** The options of {@link eventTimeWindow} for windows that are days, weeks or months of a time zone. */
 export interface CalendarWindowOptions {
-  /** Each window is one of these, however long the zone's clocks make it. */
+  /** Each window is a day, week or month of `timeZone`. So a day may have 23 or 25 hours. */
   calendar: 'day' | 'week' | 'month';
-  /** An IANA name, such as `'America/New_York'`. Default `'UTC'`, whatever the machine's zone is. */
+  /**
+   * An IANA name, such as `'America/New_York'`, and not an abbreviation such as `'BST'`. Default `'UTC'`, whatever the
+   * machine's zone is.
+   */
   timeZone?: string;
   /** The day on which weeks start. Default `'monday'`. */
   weekStart?: 'monday' | 'tuesday' | 'wednesday' | 'thursday' | 'friday' | 'saturday' | 'sunday';
-  /** Windows start this long after midnight by the local clock, or before it if negative. Default 0. */
+  /**
+   * Windows start this long after midnight by the local clock, or before it if negative. It must be less than 1, 7 or
+   * 28 days for days, weeks or months. Default 0.
+   */
   offset?: Duration;
 }
 

@@ -1,12 +1,12 @@
 import type { KeyState } from '../map-with-state.js';
 
-/** What the functions of {@link processByKey} can do for one key, for the length of one call. */
+/** What the functions of {@link processByKey} can do for one key, during one call. */
 export interface KeyContext<S, U> {
-  /** The key's state. Its timers are apart from it, and stay if it is removed. */
+  /** The key's state. An object may be changed in place. Removing the state removes no timer. */
   readonly state: Omit<KeyState<S>, 'timingOut'>;
   /** With `timestamp`, the event time of this record or timer. Without, the batch's time. */
   readonly time: number;
-  /** Adds a record to the batch that comes out. Plain data is copied, so it may hold the state. */
+  /** Adds a record to the output, in the key's partition. Plain data is copied, so it is safe to emit the state. */
   emit(output: U): void;
   /** Has `onTimer` called for this key at `time`, in milliseconds since the epoch. A key has one timer for each time. */
   setTimer(time: number): void;

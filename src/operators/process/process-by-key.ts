@@ -32,9 +32,9 @@ export interface ProcessByKeyOptions<K, V, S, U>
 const OPERATOR = 'processByKey';
 
 /**
- * Calls `onRecord` for each pair and `onTimer` for each timer that those calls set, with the state of the key, and emits
- * what they pass to `context.emit`. With `timestamp`, records wait for the watermark, and each key gets its records and
- * timers in order of event time. A batch costs by its records and the timers that fire.
+ * Calls `onRecord` for each pair and `onTimer` for each timer that those calls set, with the state of the key, and
+ * emits what they pass to `context.emit`. With `timestamp`, records wait for the watermark, and each key gets its
+ * records and timers in order of event time. Timers that are not yet due take no time.
  *
  *     processByKey({
  *       onRecord: (key, value, context) => context.setTimer(context.time + 2000),

@@ -14,7 +14,7 @@ import { WINDOW_OPTIONS, windowed, type WindowOptions } from './windowed.js';
 
 /**
  * Aggregates the values of each key over the window, into one result for each field. It keeps aggregates and not
- * records, and a key goes when its last record has left the window.
+ * records, and a key is dropped when its last record has left the window.
  *
  *     aggregateByKeyAndWindow({ max: agg.max((v) => v) }, { length: '2s' })
  *     in:   [a:7]           [a:2]           []              []

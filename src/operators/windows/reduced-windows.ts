@@ -63,7 +63,7 @@ export function countByValueAndWindow<T>(options: WindowOptions & ShuffleOptions
 }
 
 /**
- * Merges the values of each key over the window, in order. A key goes when its last record has left the window.
+ * Merges the values of each key over the window, in order. A key is dropped when its last record has left the window.
  *
  *     reduceByKeyAndWindow((a, b) => a + b, { length: '2s' })
  *     in:   [a:1]  [a:2 b:5]  []         []

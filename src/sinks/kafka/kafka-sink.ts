@@ -70,8 +70,8 @@ function warnOfLoop(
 }
 
 /**
- * Writes each record to Kafka, and waits until all replicas have it. Under a checkpoint each batch is one transaction
- * that also stores the batch's id, so read-committed consumers see it exactly once.
+ * Writes each record to Kafka, and waits until all in-sync replicas have it. Under a checkpoint each batch is one
+ * transaction that also stores the batch's id, so read-committed consumers see it exactly once.
  *
  *     counts.pipe(kafkaSink({ brokers, name: 'counts', topic: 'counts', message: ([key, n]) => ({ key, value: `${n}` }) }))
  */

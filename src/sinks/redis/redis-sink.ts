@@ -23,8 +23,8 @@ export interface RedisSinkOptions<T> extends DatabaseSinkOptions, ReplicaOptions
 }
 
 /**
- * Runs write commands for each record. A partition's commands go to Redis as one script, in which no other client can
- * come between them. Under a checkpoint each batch is applied exactly once.
+ * Runs write commands for each record. A partition's commands go to Redis as one atomic script. Under a checkpoint each
+ * batch is applied exactly once.
  *
  *     counts.pipe(redisSink({ connection, name: 'totals', command: ([word, n]) => ['HINCRBY', 'words', word, n] }))
  */

@@ -5,12 +5,15 @@ import { isPlainObject } from '../../common/kinds.js';
 import type { DatabaseSinkOptions } from '../database-sink.js';
 import type { PartitionContext } from '../foreach-partition.js';
 
-/** What becomes of a column when its row exists already. For `'add'`, `'min'` and `'max'`, NULL is no value. */
+/**
+ * What becomes of a column when its row exists already. For `'add'`, `'min'` and `'max'`, a NULL on either side is
+ * ignored.
+ */
 export type ColumnRule = 'replace' | 'keep' | 'add' | 'min' | 'max';
 
 /** Options that both forms of a SQL sink have. */
 export interface SqlSinkOptions<Connection> extends DatabaseSinkOptions {
-  /** A URL, the client's own options, or one of our pools. */
+  /** A URL, the client's own options, or a `mysqlPool` or `postgresPool`. The sink closes only what it opened. */
   connection: Connection;
   /**
    * How many partitions are written at once. Default: the size of the pool, which is 4 unless it is yours. It is 1 for
@@ -25,18 +28,32 @@ export interface SqlSinkOptions<Connection> extends DatabaseSinkOptions {
 
 /** A SQL sink that inserts or upserts one row for each record. */
 export interface TableWrite<T> {
-  /** The table, which must exist. */
+  /** The table, which must exist. Names are quoted, so case counts in PostgreSQL. */
   table: TableName;
   /**
    * A record's row, as an object from column names to values. Default: the record itself. A column that a row
    * leaves out gets its default, or stays as it is in a row that exists.
    */
   row?: (record: T, context: PartitionContext) => object;
-  /** The columns of a primary key or unique index. With it the sink upserts, and without it it inserts. */
+  /**
+   * The columns of a primary key or unique index, none of them null. With it the sink upserts, and without it it
+   * inserts.
+   */
   key?: string | readonly string[];
   /** What to do with a row that exists. Columns that an object leaves out are replaced. Default `'replace'`. */
   onConflict?: 'replace' | 'ignore' | Readonly<Record<string, ColumnRule>>;
-  /** Picks the records that delete the row with their key, in order with the upserts. Only the key of their row is read. */
+  /**
+   * Picks the records that delete the row with their key, in order with the upserts. It needs `key`. `row` is called
+   * for them too, and only the key is read.
+   *
+   * A mix of deletes, upserts and rows with different columns goes in bulk if the key has an integer, a UUID in
+   * PostgreSQL, bytes, a whole second, or text. For text the collation must compare bytes, or in MySQL the keys must be
+   * ASCII.
+   *
+   * Each change from one kind of row to another takes a statement with other keys, with values for a second unique
+   * index, or in a table whose foreign keys lead back to it. In such a table so does each delete in MySQL, and every
+   * row if any has a value for a second unique index.
+   */
   deleteWhen?: (record: T) => boolean;
   write?: undefined;
 }

@@ -11,17 +11,31 @@ export interface DirectoryOptions<T = unknown> extends FormatOptions<T>, FileSys
   directory: string;
   /**
    * Which names in the directory, of files or of folders, to look at; with `recursive`, which files. A function also
-   * gets the path from the directory on. The default is all but hidden and temporary ones.
+   * gets the path from the directory on.
+   *
+   * Hidden and temporary names are always skipped: those that start with `.`, `_` or `~$`, or end in `~`, `.tmp`,
+   * `.temp`, `.part`, `.partial`, `.filepart`, `.crdownload`, `.inprogress`, `.swp` or `._COPYING_`, and `#name#`,
+   * `Thumbs.db`, `desktop.ini` and `lost+found`.
+   *
+   * Files about other files, such as `a.csv.md5`, `a.csv.sig`, `SHA256SUMS` and `a.csv:Zone.Identifier`, are skipped
+   * unless `include` matches them and not the data. If the data is not there, the logger warns: `a.csv.md5` is still
+   * skipped, and `list.md5` is read. A file that the stream has begun is always finished.
    */
   include?: RegExp | ((name: string, path: string) => boolean);
   /**
-   * `true` reads the files in folders at any depth, and adds the values of `name=value` folders to CSV and JSON records.
-   * By default only folders with `_SUCCESS` are read, and the logger warns of others, unless this is `false`.
+   * `true` reads the files in folders at any depth, and adds the values of `name=value` folders to CSV and JSON
+   * records. By default only folders with `_SUCCESS` are read, and the logger warns of others, unless this is `false`.
+   *
+   * Values are strings with `%XX` decoded, and `null` for `__HIVE_DEFAULT_PARTITION__`. A record's own field of that
+   * name is kept. Such a folder's name may start with `_`, but one with a temporary ending is skipped with a warning:
+   * write `host=a.tmp` as `host=a%2Etmp`. A folder with `_temporary` and no `_SUCCESS` is waited for.
    */
   recursive?: boolean;
   /** How long a file must keep its size and time before it counts as complete. The default is `'1s'`. */
   settle?: Duration;
-  /** The source's name in checkpoints and progress. The default is made from `directory`. */
+  /**
+   * The source's name in checkpoints and progress. The default is made from `directory`, so set it if that may move.
+   */
   name?: string;
 }
 

@@ -25,8 +25,13 @@ const BIG_INTEGERS = { bigint: BigInt, string: String, number: Number };
 export const avroDecoders = new WeakMap<object, AvroMessages>();
 
 /**
- * Decodes Avro in the Confluent wire format, as plain data: `value: avroOf<Order>({ registry })`. Each schema is fetched
- * once. A registry that is down is waited for, and never makes dead letters.
+ * Decodes Avro in the Confluent wire format, as plain data: `value: avroOf<Order>({ registry })`. Each schema is
+ * fetched once, with those that it refers to. A registry that is down is waited for, and never makes dead letters. A
+ * new schema takes a moment to reach every node of a registry, so an unknown id is asked for again over 2 seconds. If
+ * that was in vain, there is no such wait for a minute.
+ *
+ * Records and maps become objects, a union its bare value, an enum its symbol, and bytes a `Buffer`. A decimal becomes
+ * exact text such as `'12.50'`. Other logical types stay as they are stored, so `timestamp-millis` is a number.
  *
  * @returns A decoder. Called directly, it gives a Promise for a message whose schema it has yet to fetch.
  */

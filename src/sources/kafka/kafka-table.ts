@@ -19,8 +19,8 @@ export interface KafkaTableOptions<
 
 /**
  * Keeps the last value of each key of a topic, as a table to join with: in the heap, or on disk if the job has
- * `diskState`. It has read the whole topic before the first batch, and from then on costs by what changes. A tombstone
- * deletes its key.
+ * `diskState`. It has read the whole topic before the first batch, and from then on reads only what changes. A
+ * tombstone deletes its key.
  *
  *     orders.pipe(join(kafkaTable(job, { brokers, topic: 'customers', value: 'json' })))
  */

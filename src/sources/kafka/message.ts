@@ -1,12 +1,15 @@
 import type { MicroBatchError } from '../../common/errors.js';
 
-/** Headers by name, as text. Of several with one name, the last stands. */
+/**
+ * Headers by name, as text. Of several with one name the last is kept. That, and bytes that are not UTF-8, get a
+ * warning.
+ */
 export type KafkaHeaders = Readonly<Record<string, string | null>>;
 
 /** Headers as they were written: in order, with repeats, and as bytes. */
 export type KafkaRawHeaders = readonly (readonly [name: string, value: Buffer | null])[];
 
-/** Where a message stands in Kafka. */
+/** A message's place in Kafka. */
 export interface KafkaPosition {
   readonly topic: string;
   readonly partition: number;

@@ -6,7 +6,7 @@ import { CONNECTOR_OPTIONS, connectorSettings, type ConnectorOptions } from '../
 
 /** What `poll` is given besides the position. */
 export interface PollContext {
-  /** The most records to give. It follows how long batches take, and is at least 1. */
+  /** The most records to give. It grows until a batch takes most of its interval, and is at least 1. */
   readonly limit: number;
   /** Aborts when the job stops or fails, or the call has timed out. */
   readonly signal: AbortSignal;
@@ -48,7 +48,10 @@ export interface PollSourceOptions<T, P> extends PollOptions {
   poll: (position: P, context: PollContext) => AsyncResult<PollResult<T, P>>;
   /** Gives again, in order, the records that one `poll` gave. With it the checkpoint logs positions and not records. */
   replay?: (from: P, until: P, context: CallContext) => AsyncResult<readonly T[]>;
-  /** Is told that the records up to `position` are done with, and can be acknowledged. It may be told so twice. */
+  /**
+   * Called when the records up to `position` are committed, and so can be acknowledged or deleted. It may be called
+   * twice for one position.
+   */
   committed?: (position: P, context: CallContext) => unknown;
   /** Called once when the job ends, if it had opened the source. */
   close?: () => unknown;

@@ -9,7 +9,7 @@ import { StreamReader, type Extent, type RawEntry } from './stream-reader.js';
 export interface RedisStreamEntry<V = string> {
   /** Such as `'1700000000000-0'`. */
   readonly id: string;
-  /** Its fields by name. */
+  /** Its fields by name. Of several with one name, the last is kept. */
   readonly fields: Readonly<Record<string, V>>;
 }
 
@@ -19,11 +19,13 @@ export interface RedisStreamOptions<V = string> extends PollOptions {
   connection: RedisConnection;
   /** The stream's key. It need not exist yet. */
   key: string;
-  /** Where to start if the checkpoint has no position. Default `'earliest'`. */
+  /**
+   * Where to start if the checkpoint has no position. Default `'earliest'`: the oldest entry left at the first read.
+   */
   start?: 'earliest' | 'latest';
   /** With `'end'`, the stream completes when it has caught up. */
   until?: 'end';
-  /** Decodes the value of each field. Default: UTF-8 text, and an error for other bytes. */
+  /** Decodes the value of each field, and cannot be async. Default: UTF-8 text, and an error for other bytes. */
   value?: (bytes: Buffer, field: string) => V;
 }
 

@@ -3,7 +3,9 @@ import { MAX_TIMER, type Duration } from '../../common/duration.js';
 
 /** When to connect again after a connection has failed or closed. */
 export interface ReconnectOptions {
-  /** How many attempts in a row may bring no data before the stream fails. Default: no limit. */
+  /**
+   * How many attempts in a row may bring no data before the stream fails with `CONNECTION_FAILED`. Default: no limit.
+   */
   retries?: number;
   /** The first pause, which doubles with each attempt. Default `'100ms'`. */
   delay?: Duration;
