@@ -7,6 +7,7 @@ import { startHttpFs } from '../../services/hdfs.js';
 import { describeWith } from '../../services/jest.js';
 import { startProxy } from '../../services/proxy.js';
 import { until } from '../../support/until.js';
+import { expectOpeningOutput } from '../docs/server-sample.js';
 import { exampleSuite } from './example.suite.js';
 import { sinkContract } from './sink-contract.js';
 import { sourceContract } from './source-contract.js';
@@ -16,6 +17,10 @@ describeWith(['hdfs'], 'on HDFS', (services) => {
   const newFolder = () => hdfsFolder(services.hdfs.address);
   describe('sources', () => sourceContract(newFolder));
   describe('sinks', () => sinkContract(newFolder));
+
+  test('the program of hdfs.md', async () => {
+    await expectOpeningOutput('hdfs.md', { 'webhdfs://namenode:9870': (await newFolder()).root });
+  });
 
   describeWith(['kafka'], 'with Kafka', (more) => exampleSuite(newFolder, more));
 

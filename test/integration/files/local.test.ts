@@ -96,6 +96,13 @@ test('links that lead nowhere or in a circle do no harm', async () => {
   expect(await readAll(folder.root)).toEqual(['a']);
 });
 
+test('each kind of temporary name is skipped', async () => {
+  const endings = ['temp', 'part', 'partial', 'filepart', 'inprogress', 'swp'];
+  const names = [...endings.map((ending) => `a.${ending}`), '#a#', 'Thumbs.db', 'desktop.ini', 'real'];
+  for (const name of names) await folder.put(name, name);
+  expect(await readAll(folder.root)).toEqual(['real']);
+});
+
 test('a table starts empty if there is no file, and can go by name', async () => {
   const options = { directory: folder.root, key: (line) => line, newest: 'name', settle: 20, refresh: 20 };
   const run = start((job) => latestFileTable(job, options));
@@ -104,6 +111,27 @@ test('a table starts empty if there is no file, and can go by name', async () =>
   for (const name of ['v10', 'v9']) writeFileSync(`${folder.root}/${name}`, name);
   await run.waitFor(() => run.batches.length > 0);
   expect(run.batches[0].collect()).toEqual([['v10', 'v10']]);
+});
+
+test('a table goes back a version when the newest file is deleted, and stays when all are', async () => {
+  for (const name of ['v1', 'v2']) await folder.put(name, name);
+  const options = { directory: folder.root, key: (line) => line, newest: 'name', settle: 0, refresh: 5 };
+  let emptyScans = 0;
+  async function list(path) {
+    const entries = await localFileSystem.list(path, new AbortController().signal);
+    if (entries.length === 0) emptyScans++;
+    return entries;
+  }
+  const run = start((job) => latestFileTable(job, { ...options, fileSystem: { ...localFileSystem, list } }));
+  const version = () => run.batches.at(-1)?.collect()[0][0];
+  await run.waitFor(() => version() === 'v2');
+  await folder.remove('v2');
+  await run.waitFor(() => version() === 'v1');
+  await folder.remove('v1');
+  await run.waitFor(() => emptyScans > 3);
+  const seen = run.batches.length;
+  await run.waitFor(() => run.batches.length > seen + 1);
+  expect(version()).toBe('v1');
 });
 
 test('a table warns of a bad file once, and again when the fault changes', async () => {

@@ -13,6 +13,7 @@ import { committedOffsets, produce } from '../../support/kafka.js';
 import { runProgram } from '../../support/run-program.js';
 import { until } from '../../support/until.js';
 import { allSamples } from '../docs/samples.js';
+import { serverPages } from '../docs/servers.suite.js';
 
 const program = (name) => ['--import', 'tsx', `examples/${name}.ts`];
 const SOON = { timeout: 60_000, every: 50 };
@@ -142,6 +143,8 @@ const define = (services) => {
       expect(ran).toEqual({ code: 0, stdout: '', stderr: '' });
     }
   });
+
+  describe('the program of', () => serverPages(services));
 };
 
-describeWith(['kafka', 'mysql', 'postgres'], 'the examples with SQL', define, { own: true });
+describeWith(['kafka', 'mysql', 'postgres', 'redis'], 'the examples with SQL', define, { own: true });

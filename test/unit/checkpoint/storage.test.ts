@@ -1,5 +1,5 @@
 import { Subject } from 'rxjs';
-import { foreachBatch, mapWithState, memoryCheckpoint } from 'rxjs-microbatch';
+import { foreachBatch, mapWithState, memoryCheckpoint, type StoreSession } from 'rxjs-microbatch';
 import { virtualJob } from '../../support/virtual.js';
 
 /** Runs one batch for each of `batches`, and returns the bytes that each commit wrote and then held. */
@@ -38,6 +38,26 @@ test('a commit writes the keys that changed, and while the log is compacted a bo
   expect(Math.max(...rest.map(({ wrote }) => wrote))).toBeLessThan(70_000);
   expect(rest.at(-1).wrote).toBeLessThan(1000);
   expect(rest.at(-1).held).toBeLessThan(1.1 * first.held);
+});
+
+test('a large batch and a large state are stored in sealed parts of at most 1 MiB', async () => {
+  const store = memoryCheckpoint();
+  const written = new Map();
+  const open = (name) => {
+    const session = store.open(name) as StoreSession;
+    const write = (changes) => {
+      for (const [key, value] of changes) if (value) written.set(key, Buffer.from(value));
+      return session.write(changes);
+    };
+    return { ...session, write };
+  };
+  await measure({ ...store, open }, [pairs(2, 'x'.repeat(2 ** 20))]);
+  expect([...written.keys()]).toEqual(expect.arrayContaining(['head', 'run', 'plan/2', 'log/2']));
+  const header = 8;
+  for (const value of written.values()) {
+    expect([value.toString('latin1', 0, 2), value.readUInt16BE(2)]).toEqual(['MB', 2]);
+    expect(value.length).toBeLessThanOrEqual(header + 2 ** 20);
+  }
 });
 
 test('storage stays within a few times the size of the state, and what is restored is the latest', async () => {

@@ -1,6 +1,18 @@
 import { lastValueFrom, of } from 'rxjs';
-import { Batch, foreachPartition, mapRecords, mapRecordsAsync, memoryCheckpoint, reduceByKey } from 'rxjs-microbatch';
-import { crashAfter, runJob } from '../../support/database-jobs.js';
+import {
+  Batch,
+  createJob,
+  foreachPartition,
+  join,
+  keyBy,
+  mapRecords,
+  mapRecordsAsync,
+  memoryCheckpoint,
+  reduceByKey,
+  repartition,
+  tableStream,
+} from 'rxjs-microbatch';
+import { crashAfter, quiet, runJob } from '../../support/database-jobs.js';
 import { copyOf } from '../../support/sink-contract.js';
 
 let keys, total;
@@ -68,6 +80,31 @@ test('a replay in which an async step answers otherwise moves no record past its
   await expect(run([1, 2, 3, 4], () => 'unknown', crash)).rejects.toThrow('Crash');
   await run([], (amount) => `region ${amount}`);
   expect(total).toBe(10);
+});
+
+test('after a table that has changed by the replay, it takes repartition(1) to keep the total', async () => {
+  async function totalThrough(...steps) {
+    total = 0;
+    const checkpoint = memoryCheckpoint();
+    function run(amounts, region, ...more) {
+      const job = createJob({ name: 'test', batchInterval: '5ms', checkpoint, logger: quiet });
+      const regions = tableStream(job, { load: () => new Map([1, 2, 3, 4].map((n) => [n, region(n)])) });
+      const sums = job.stream<number>(amounts).pipe(
+        keyBy((amount) => amount),
+        join(regions),
+        mapRecords(([amount, [, region]]) => [region, amount] as const),
+        reduceByKey((a, b) => a + b, { partitions: 4 }),
+        mapRecords(([, sum]) => sum),
+      );
+      return job.run([...steps, sink(), ...more].reduce((stream, step) => stream.pipe(step), sums));
+    }
+    const crash = foreachPartition(() => Promise.reject(new Error('Crash')));
+    await expect(run([1, 2, 3, 4], () => 'unknown', crash)).rejects.toThrow('Crash');
+    await run([], (amount) => `region ${amount}`);
+    return total;
+  }
+  expect(await totalThrough()).toBeGreaterThan(10);
+  expect(await totalThrough(repartition(1))).toBe(10);
 });
 
 test('batches that were made by hand, and so share an id and a time, have their own', async () => {

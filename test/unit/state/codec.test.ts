@@ -31,6 +31,18 @@ test.each([
   [{ constructor: 1, missing: undefined }],
 ])('%p comes back as it was', (value) => expect(decodeValue(encodeValue(value))).toStrictEqual(value));
 
+test('a value may be 500 levels deep, and no more', () => {
+  const nested = (levels) => (levels === 0 ? 'core' : [nested(levels - 1)]);
+  expect(JSON.stringify(decodeValue(encodeValue(nested(500))))).toBe(JSON.stringify(nested(500)));
+  expect(thrownBy(() => encodeValue(nested(501))).code).toBe('UNSAVABLE_VALUE');
+});
+
+test('an object that is referred to twice comes back as two', () => {
+  const shared = { n: 1 };
+  const [first, second] = decodeValue(encodeValue([shared, shared])) as object[];
+  expect([first, second, first === second]).toEqual([shared, shared, false]);
+});
+
 const circular = {};
 circular.self = circular;
 test.each([
