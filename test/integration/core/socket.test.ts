@@ -172,6 +172,30 @@ test('listens for several clients, keeps their lines apart, and frees its port',
   expect(await serve(() => {}, port)).toBe(port);
 });
 
+test('takes 1,024 clients, and turns the next away with a warning', async () => {
+  let port;
+  const { job, running, seen, logger } = collecting(socketTextStream, {
+    listen: true,
+    port: 0,
+    onListening: (address) => (port = address.port),
+  });
+  await until(() => port);
+  const clients = [];
+  try {
+    while (clients.length < 1024) {
+      clients.push(connect(port, '127.0.0.1').on('error', () => {}));
+      await once(clients.at(-1), 'connect');
+    }
+    clients.forEach((client) => client.write('hello\n'));
+    await until(() => seen.length === 1024);
+    await once(connect(port, '127.0.0.1').resume(), 'close');
+    expect(logger.lines).toEqual([expect.stringContaining('refused a client')]);
+  } finally {
+    await Promise.all([job.stop(), running]);
+    clients.forEach((client) => client.destroy());
+  }
+});
+
 test('a port that is taken is a clear error', async () => {
   const { running } = collecting(socketTextStream, { listen: true, port: await serve(() => {}) });
   await expect(running).rejects.toMatchObject({

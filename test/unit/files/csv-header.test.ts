@@ -11,6 +11,14 @@ async function read(content, csv?) {
 
 const column = (name, ...values) => values.map((value) => ({ [name]: value }));
 
+test('up to 20 lines of title are skipped, and more need skipLines', async () => {
+  const below = (lines) => `${'Sales report\n'.repeat(lines)}id,name\n${'1,Ann\n'.repeat(30)}`;
+  const first = async (...args: Parameters<typeof read>) => (await read(...args)).records[0];
+  expect(await first(below(20))).toEqual({ id: '1', name: 'Ann' });
+  await expect(first(below(21))).rejects.toMatchObject({ code: 'DECODE_FAILED' });
+  expect(await first(below(21), { skipLines: 21 })).toEqual({ id: '1', name: 'Ann' });
+});
+
 test.each([
   ['# of orders,region\n5,N\n', [{ '# of orders': '5', region: 'N' }]],
   ['# id;name\n1;Ann\n', [{ '# id': '1', name: 'Ann' }]],
