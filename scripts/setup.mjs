@@ -9,4 +9,7 @@ const missing = Object.entries(packagesIn('package-lock.json')).some(
 );
 
 // npm's report goes to stderr, so that stdout holds only the output of the command that follows.
-if (missing) execSync('npm ci --include=dev --ignore-scripts --no-audit --no-fund', { stdio: ['ignore', 2, 2] });
+if (missing)
+  execSync('npm ci --include=dev --include=optional --ignore-scripts --no-audit --no-fund', {
+    stdio: ['ignore', 2, 2],
+  });
