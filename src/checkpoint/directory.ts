@@ -1,8 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import { existsSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
+import type * as Lmdb from 'lmdb';
 import { Check } from '../common/check.js';
 import { messageOf, MicroBatchError } from '../common/errors.js';
+import { loadNative } from '../common/packages.js';
 import { fenced } from './fenced.js';
 import { asFullDisk, requireRoom } from './full-disk.js';
 import type { CheckpointStore, StoreReader, StoreSession } from './store.js';
@@ -16,6 +18,8 @@ const LOCK = 'lock.mdb';
  * database, and would crash the process with SIGBUS on one that was cut short.
  */
 const SIZE = 'data.size';
+
+const loadLmdb = () => loadNative<typeof Lmdb>('lmdb', 'directoryCheckpoint');
 
 /**
  * Checkpoints on this machine's disk, one folder for each job name, each an LMDB database that is synced at every
@@ -61,7 +65,7 @@ function filesOf(job: string, root: string) {
 }
 
 async function openReader(root: string): Promise<StoreReader> {
-  const { open } = await import('lmdb');
+  const { open } = await loadLmdb();
   return {
     jobs: () =>
       (existsSync(root) ? readdirSync(root) : []).flatMap((folder) =>
@@ -83,6 +87,7 @@ async function openReader(root: string): Promise<StoreReader> {
 }
 
 async function openSession(job: string, root: string): Promise<StoreSession> {
+  const { open } = await loadLmdb();
   const files = filesOf(job, root);
   const { path, checked, dataSize } = files;
   let { size } = files;
@@ -91,8 +96,6 @@ async function openSession(job: string, root: string): Promise<StoreSession> {
   // With a lock file there is no SIGBUS to fear, and the database may have free pages of its own.
   if (size === 0 || !existsSync(join(path, LOCK))) requireRoom(path);
 
-  // Loaded here, so that the rest of /node works without the native module.
-  const { open } = await import('lmdb');
   // With overlappingSync, a write would return before it is on the disk.
   const db = checked(() =>
     open<Uint8Array, string>({ path, noSubdir: false, encoding: 'binary', overlappingSync: false }),

@@ -5,8 +5,6 @@ import { once } from 'node:events';
 import { build } from 'esbuild';
 import { startWatchdog } from '../services/server.js';
 
-const NATIVE = ['lmdb', 'snappy', 'lz4-napi', '@node-rs/crc32', '@bokuweb/zstd-wasm', 'pg-native'];
-
 export type Workspace = Awaited<ReturnType<typeof openWorkspace>>;
 
 /** A temporary folder with the worker's program. Neither it nor a guarded process outlives this one, even if frozen. */
@@ -31,7 +29,6 @@ export async function openWorkspace() {
       outfile: program,
       bundle: true,
       platform: 'node',
-      external: NATIVE,
       logLevel: 'error',
     });
   } catch (error) {

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { promisify } from 'node:util';
 import type * as Lmdb from 'lmdb';
 import { messageOf, MicroBatchError } from '../../common/errors.js';
+import { loadNative } from '../../common/packages.js';
 import type { Eventually } from '../../runtime/eventually.js';
 import { ValueReader } from '../../state/value-reader.js';
 import { Seal } from './seal.js';
@@ -17,7 +18,8 @@ type Database = Lmdb.RootDatabase<Uint8Array, Uint8Array> & {
 let lmdb: typeof Lmdb;
 
 /** Call it before `Folder.open`. It is not imported above, so that the rest of /node works without the native module. */
-export const loadLmdb = (): Eventually<unknown> => lmdb ?? import('lmdb').then((loaded) => (lmdb = loaded));
+export const loadLmdb = (): Eventually<unknown> =>
+  lmdb ?? loadNative<typeof Lmdb>('lmdb', 'diskState').then((loaded) => (lmdb = loaded));
 
 /** A new database gets a new name, so that nothing is deleted from under a process that has the old one mapped. */
 const OURS = /^(state-[0-9a-f]{16}\.mdb)(-lock|-seal)?$/;

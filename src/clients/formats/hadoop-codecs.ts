@@ -1,6 +1,8 @@
 import { unzipSync } from 'node:zlib';
+import type * as Snappy from 'snappy';
 import { describe } from '../../common/describe.js';
 import { MicroBatchError, messageOf } from '../../common/errors.js';
+import { loadNative } from '../../common/packages.js';
 import { hasCode } from '../files/file-system.js';
 import { ByteReader, damaged, MAX_RECORD_BYTES, NeedMore, tooLarge } from './bytes.js';
 import { undecodable } from './format.js';
@@ -11,7 +13,7 @@ const zlib = async (): Promise<Unpack> => (bytes) => unzipSync(bytes, { maxOutpu
 
 /** Hadoop frames Snappy as blocks: each is its unpacked length, then chunks that have their packed length before them. */
 async function snappy(): Promise<Unpack> {
-  const { uncompressSync } = await import('snappy');
+  const { uncompressSync } = await loadNative<typeof Snappy>('snappy', 'Snappy compression');
   return (bytes) => {
     const input = new ByteReader(bytes);
     const parts: Buffer[] = [];

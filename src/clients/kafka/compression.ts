@@ -1,4 +1,8 @@
 import { gunzipSync, gzipSync } from 'node:zlib';
+import type * as Zstd from '@bokuweb/zstd-wasm';
+import type * as Lz4 from 'lz4-napi';
+import type * as Snappy from 'snappy';
+import { loadNative } from '../../common/packages.js';
 
 /** The codecs, each at the index that stands for it in a record batch. */
 export const COMPRESSIONS = ['none', 'gzip', 'snappy', 'lz4', 'zstd'] as const satisfies readonly KafkaCompression[];
@@ -21,7 +25,7 @@ const loaders: Record<KafkaCompression, () => Promise<Codec>> = {
     decompress: (bytes) => gunzipSync(bytes, { maxOutputLength: MAX_DECOMPRESSED }),
   }),
   snappy: async () => {
-    const { compressSync, uncompressSync } = await import('snappy');
+    const { compressSync, uncompressSync } = await loadNative<typeof Snappy>('snappy', 'Snappy compression');
     return {
       compress: (bytes) => compressSync(bytes),
       decompress(bytes) {
@@ -33,7 +37,7 @@ const loaders: Record<KafkaCompression, () => Promise<Codec>> = {
     };
   },
   lz4: async () => {
-    const { compressFrameSync, decompressFrameSync } = await import('lz4-napi');
+    const { compressFrameSync, decompressFrameSync } = await loadNative<typeof Lz4>('lz4-napi', 'LZ4 compression');
     return {
       compress: (bytes) => compressFrameSync(bytes),
       decompress(bytes) {
@@ -43,7 +47,7 @@ const loaders: Record<KafkaCompression, () => Promise<Codec>> = {
     };
   },
   zstd: async () => {
-    const { init, compress, decompress } = await import('@bokuweb/zstd-wasm');
+    const { init, compress, decompress } = await loadNative<typeof Zstd>('@bokuweb/zstd-wasm', 'Zstandard compression');
     await init();
     const asBuffer = (bytes: Uint8Array) => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
     return {

@@ -1,5 +1,5 @@
-// All that we run of kafkajs: its SASL mechanisms. They have the interface that it documents for mechanisms of your
-// own, but it does not export them, which is why package.json pins its exact version.
+// The SASL mechanisms of kafkajs. They have the interface that it documents for mechanisms of your own, but it does
+// not export them, which is why package.json pins its exact version.
 import type { Mechanism, SASLOptions } from 'kafkajs';
 // @ts-expect-error -- typed below
 import aws from 'kafkajs/src/broker/saslAuthenticator/awsIam.js';

@@ -1,6 +1,6 @@
-import { crc32c } from '@node-rs/crc32';
 import { MicroBatchError, messageOf } from '../../common/errors.js';
 import { type Codec, COMPRESSIONS, type KafkaCompression } from './compression.js';
+import { crc32c } from './crc.js';
 import type { TopicPartition } from './topic-partition.js';
 
 /** Where the fields of a record batch (message format 2) stand. The checksum covers everything after itself. */

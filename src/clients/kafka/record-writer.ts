@@ -1,5 +1,5 @@
-import { crc32c } from '@node-rs/crc32';
 import { type Codec, COMPRESSIONS, type KafkaCompression } from './compression.js';
+import { crc32c } from './crc.js';
 import { Attribute, Field } from './record-batch.js';
 
 export type Bytes = string | Uint8Array | null;

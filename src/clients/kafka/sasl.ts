@@ -1,7 +1,6 @@
 import type { AuthenticationProviderArgs, Logger, Mechanism, SASLOptions } from 'kafkajs';
 import { MicroBatchError, messageOf } from '../../common/errors.js';
 import { CredentialsError, TokenRefusal } from './errors.js';
-import { MECHANISMS } from './kafkajs.js';
 import { type Address, labelOf } from './options.js';
 import { SaslAuthenticate, SaslHandshake } from './protocol/cluster-apis.js';
 import { type Api, bytes, decode, encode, type Sparse } from './protocol/schema.js';
@@ -12,6 +11,8 @@ const silent: Logger = { namespace: () => silent, setLogLevel() {}, debug() {}, 
 
 /** Logs in on a new connection. Gives the milliseconds for which the broker will accept it, or 0 for no limit. */
 export async function logIn(call: Call, address: Address, sasl: SASLOptions): Promise<number> {
+  // Loaded here, because they `require` Node's modules, which a bundle in ES module format cannot do unaided.
+  const { MECHANISMS } = await import('./kafkajs.js');
   const mechanism = sasl.mechanism.toUpperCase();
   const Refusal = mechanism === 'OAUTHBEARER' ? TokenRefusal : MicroBatchError;
   const refusal = (why: string) =>

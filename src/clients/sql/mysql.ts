@@ -1,12 +1,12 @@
 import type { Socket } from 'node:net';
 import type { Connection, ConnectionOptions } from 'mysql2/promise';
 import { Check } from '../../common/check.js';
+import { exportsOf, missingPeer } from '../../common/packages.js';
 import type { Pool } from '../../runtime/pool.js';
 import { describeDatabase, driverPool, KEEP_ALIVE, hostOf, type Driver } from '../database/connection.js';
 import type { PoolLimits } from '../pool.js';
 import { connectError, type Failure } from './errors.js';
 import { hangUp } from './hang-up.js';
-import { loadClient } from './load-client.js';
 
 /** A `mysql://` URL, mysql2's options, or a {@link mysqlPool}. */
 export type MysqlConnection = string | ConnectionOptions | Pool<Connection>;
@@ -37,7 +37,7 @@ export function mysqlFailure(error: unknown, connection?: Connection): Failure |
 const socketOf = (connection: Connection) => (connection as { connection?: { stream?: Socket } }).connection?.stream;
 
 async function open(target: string | ConnectionOptions): Promise<Connection> {
-  const mysql = await loadClient('mysql2', () => import('mysql2/promise'));
+  const mysql = exportsOf(await import('mysql2/promise').catch((error) => missingPeer('mysql2', error)));
   const options = typeof target === 'string' ? { uri: target } : target;
   const inUtc = options.timezone === undefined && !/[?&]timezone=/.test(options.uri ?? '');
   let connection: Connection | undefined;

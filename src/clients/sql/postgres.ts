@@ -1,12 +1,12 @@
 import type { Client, ClientConfig } from 'pg';
 import { Check } from '../../common/check.js';
 import { messageOf } from '../../common/errors.js';
+import { exportsOf, missingPeer } from '../../common/packages.js';
 import type { Pool } from '../../runtime/pool.js';
 import { CONNECT_TIMEOUT, describeDatabase, driverPool, KEEP_ALIVE, type Driver } from '../database/connection.js';
 import type { PoolLimits } from '../pool.js';
 import { connectError, type Failure } from './errors.js';
 import { hangUp } from './hang-up.js';
-import { loadClient } from './load-client.js';
 
 /** A `postgres://` URL, pg's options, or a {@link postgresPool}. */
 export type PostgresConnection = string | ClientConfig | Pool<Client>;
@@ -48,7 +48,7 @@ export function postgresFailure(error: unknown, client?: Client): Failure | unde
 const close = (client: Client) => hangUp(() => client.end(), client.connection.stream);
 
 async function open(target: string | ClientConfig): Promise<Client> {
-  const pg = await loadClient('pg', () => import('pg'));
+  const pg = exportsOf(await import('pg').catch((error) => missingPeer('pg', error)));
   const options = typeof target === 'string' ? { connectionString: target } : target;
   const client = new pg.Client({
     connectionTimeoutMillis: CONNECT_TIMEOUT,

@@ -28,7 +28,7 @@ export async function buildPrograms() {
       stdin: { contents: `require(${JSON.stringify(PROGRAM)}).main();`, resolveDir: '.' },
       bundle: true,
       minify: true,
-      external: ['lmdb', 'snappy', 'lz4-napi', '@node-rs/crc32', '@bokuweb/zstd-wasm'],
+      external: ['lmdb'],
       outfile: at('bundle.js'),
     }),
   ]);
