@@ -46,8 +46,13 @@ export async function startService<N extends ServiceName>(name: N, options?: Ser
 }
 
 /** Starts several at once. If one fails, the others are stopped. */
-export async function startServices<N extends ServiceName>(names: N[], options?: { own?: boolean; version?: string }) {
-  const results = await Promise.allSettled(names.map((name) => startService(name, options as never)));
+export async function startServices<N extends ServiceName>(
+  names: N[],
+  { ports = {}, ...options }: { own?: boolean; version?: string; ports?: { [K in N]?: number } } = {},
+) {
+  const results = await Promise.allSettled(
+    names.map((name) => startService(name, { ...options, port: ports[name] } as never)),
+  );
   const started = results.filter((result) => result.status === 'fulfilled').map((result) => result.value);
   const stop = async () => void (await Promise.all(started.map((service) => service.stop())));
   const failure = results.find((result) => result.status === 'rejected');

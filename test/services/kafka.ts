@@ -1,12 +1,12 @@
 import { randomBytes } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { javaArguments, kafkaClasspath, runJava } from './java.js';
-import { freePorts, HOST } from './ports.js';
+import { freePort, HOST, portOr, type PortOption } from './ports.js';
 import { type Launch, type Server, serviceOf } from './server.js';
 
 export type KafkaConfig = Record<string, string | number | boolean>;
 
-export interface KafkaOptions {
+export interface KafkaOptions extends PortOption {
   /** The port that the broker tells clients to use, such as a proxy's. `address` is still the broker's own. */
   advertisedPort?: number;
   /** Broker settings to add or replace. */
@@ -75,8 +75,9 @@ export const javaServer = (server: Server, classpath: string, file: string, main
   ready: (output) => /Kafka Server started|KafkaServer id=\d+\] started/.test(output),
 });
 
-export function startKafka({ advertisedPort, config, listeners = {}, format = [] }: KafkaOptions = {}) {
+export function startKafka({ port, advertisedPort, config, listeners = {}, format = [] }: KafkaOptions = {}) {
   return serviceOf('kafka', async (server) => {
+    const plainPort = await portOr(port);
     const classpath = await kafkaClasspath();
     const protocols = {
       PLAIN: 'PLAINTEXT',
@@ -86,7 +87,8 @@ export function startKafka({ advertisedPort, config, listeners = {}, format = []
       ...listeners,
     };
     const names = Object.keys(protocols);
-    const at = Object.fromEntries((await freePorts(names.length)).map((port, n) => [names[n], `${HOST}:${port}`]));
+    const at: Record<string, string> = {};
+    for (const name of names) at[name] = `${HOST}:${name === 'PLAIN' ? plainPort : await freePort()}`;
     const urls = (addresses) => names.map((name) => `${name}://${addresses[name]}`).join();
     const [username, password] = ['tester', 'kafka-test-secret'];
     const settings = {

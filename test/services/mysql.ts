@@ -1,5 +1,5 @@
 import { writeFileSync } from 'node:fs';
-import { freePort, HOST } from './ports.js';
+import { HOST, portOr, type PortOption } from './ports.js';
 import { run } from './run.js';
 import { serviceOf } from './server.js';
 import { findProgram, isRoot } from './tools.js';
@@ -10,9 +10,9 @@ GRANT ALL ON *.* TO tester@'${HOST}' WITH GRANT OPTION;
 `;
 
 /** MariaDB, with a database `test` and a user who may do anything. */
-export function startMysql() {
+export function startMysql({ port: wanted }: PortOption = {}) {
   return serviceOf('mysql', async (server) => {
-    const port = await freePort();
+    const port = await portOr(wanted);
     const common = [
       '--no-defaults',
       `--datadir=${server.path('data')}`,

@@ -5,7 +5,7 @@ export const HOST = '127.0.0.1';
 
 const given = new Set<number>();
 
-const canListen = (port: number) =>
+export const canListen = (port: number) =>
   new Promise((resolve) => {
     const server = createServer().once('error', () => resolve(false));
     server.listen(port, HOST, () => server.close(() => resolve(true)));
@@ -19,6 +19,18 @@ export async function freePort(): Promise<number> {
     given.add(port);
     if (await canListen(port)) return port;
   }
+}
+
+export interface PortOption {
+  /** The port for clients. By default it is any free one. */
+  port?: number;
+}
+
+export async function portOr(wanted: number | undefined): Promise<number> {
+  if (wanted === undefined) return freePort();
+  given.add(wanted);
+  if (await canListen(wanted)) return wanted;
+  throw new Error(`Port ${wanted} is in use, or not open to this user. Stop what has it, or choose another.`);
 }
 
 export const freePorts = (count: number) => Promise.all(Array.from({ length: count }, freePort));

@@ -1,6 +1,6 @@
 import { chownSync, realpathSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { freePort, HOST } from './ports.js';
+import { HOST, portOr, type PortOption } from './ports.js';
 import { run } from './run.js';
 import { serviceOf, type Server } from './server.js';
 import { findProgram, isRoot } from './tools.js';
@@ -41,9 +41,9 @@ export function launch(server: Server, port: number) {
 }
 
 /** PostgreSQL, with a superuser. */
-export function startPostgres() {
+export function startPostgres({ port: wanted }: PortOption = {}) {
   return serviceOf('postgres', async (server) => {
-    const port = await freePort();
+    const port = await portOr(wanted);
     await initialise(server);
     await launch(server, port);
     return { address: addressAt(port) };

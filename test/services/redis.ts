@@ -1,5 +1,5 @@
 import { until } from '../support/until.js';
-import { freePorts, HOST } from './ports.js';
+import { freePorts, HOST, portOr, type PortOption } from './ports.js';
 import { run } from './run.js';
 import { serviceOf, type Server } from './server.js';
 
@@ -17,9 +17,9 @@ function launch(server: Server, config: RedisOptions['config']) {
   });
 }
 
-export function startRedis({ config }: RedisOptions = {}) {
+export function startRedis({ config, port: wanted }: RedisOptions & PortOption = {}) {
   return serviceOf('redis', async (server) => {
-    const [port] = await freePorts(1);
+    const port = await portOr(wanted);
     await launch(server, { port, ...config });
     return { address: `redis://${HOST}:${port}` };
   });

@@ -1,10 +1,11 @@
-import { spawn, spawnSync } from 'node:child_process';
+import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { chmodSync, readdirSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { Redis } from 'ioredis';
 import { describeWithTools } from '../../services/jest.js';
-import { isListening } from '../../services/ports.js';
+import { freePort, isListening } from '../../services/ports.js';
+import { runScript } from '../../support/run-program.js';
 import { tempDirectory } from '../../support/temp.js';
 import { until } from '../../support/until.js';
 
@@ -31,6 +32,8 @@ describeWithTools(['redis-server', 'postgresql'], 'npm run services', () => {
     expect(await redis.ping()).toBe('PONG');
     redis.disconnect();
     expect(folders()).toHaveLength(1);
+    const second = await runScript(CLI.at(-1), `redis:${new URL(addresses.redis).port}`);
+    expect([second.code, second.stderr]).toEqual([1, expect.stringMatching(/^Port \d+ is in use/)]);
 
     child.kill('SIGTERM');
     await once(child, 'close');
@@ -39,15 +42,27 @@ describeWithTools(['redis-server', 'postgresql'], 'npm run services', () => {
   });
 
   test('leaves nothing behind when it is killed', async () => {
-    const { child, listening, folders } = await start(process.execPath, [...CLI, 'redis', 'postgres']);
+    const port = await freePort();
+    const { child, addresses, listening, folders } = await start(process.execPath, [
+      ...CLI,
+      'redis',
+      `postgres:${port}`,
+    ]);
+    expect(new URL(addresses.postgres).port).toBe(`${port}`);
     expect(await listening()).toEqual([true, true]);
     child.kill('SIGKILL');
     await until(() => folders().length === 0);
     expect(await listening()).toEqual([false, false]);
   });
 
-  test('names the services when given an unknown one', () => {
-    const { status, stderr } = spawnSync(process.execPath, [...CLI, 'redis', 'mongo'], { encoding: 'utf8' });
-    expect([status, stderr]).toEqual([1, expect.stringContaining("no service 'mongo'. Use: kafka, redis")]);
+  test.each([
+    ['redis mongo', "no service 'mongo'. Use: kafka, redis"],
+    ['redis:65536', "'redis:65536' has no valid port"],
+    ['hdfs:9870', 'hdfs takes no port'],
+    ['redis --topic lines', '--topic needs kafka'],
+    ['kafka --topic lines:0', "--topic is 'lines:0'"],
+  ])('refuses %s', async (args, message) => {
+    const { code, stderr } = await runScript(CLI.at(-1), ...args.split(' '));
+    expect([code, stderr]).toEqual([1, expect.stringContaining(message)]);
   });
 });
