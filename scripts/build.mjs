@@ -1,7 +1,21 @@
 // Builds ES modules and CommonJS, each with its own declarations. Type checking is `npm run typecheck`.
-import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { createHash } from 'node:crypto';
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { basename, dirname, join, relative } from 'node:path';
+
+const STAMP = '.cache/built';
+const SETTINGS = ['package.json', 'package-lock.json', 'tsconfig.json', 'tsconfig.build.json', 'scripts/build.mjs'];
+
+/** A hash of all that the build reads and writes. */
+function fingerprint() {
+  const inside = (folder) => readdirSync(folder, { recursive: true }).map((path) => join(folder, path));
+  const files = [...SETTINGS, ...inside('src'), ...inside('dist')].filter((path) => statSync(path).isFile());
+  return files.reduce((hash, path) => hash.update(path).update(readFileSync(path)), createHash('sha256')).digest('hex');
+}
+
+// For a git URL, npm runs this twice in a row.
+if (existsSync('dist') && existsSync(STAMP) && readFileSync(STAMP, 'utf8') === fingerprint()) process.exit();
 
 const require = createRequire(import.meta.url);
 // An import would first scan all 9 MB of it for its exports.
@@ -45,3 +59,4 @@ for (const entry of Object.values(require('../package.json').exports).filter((en
   const names = Object.keys(require(`../${entry.require.default}`));
   write(entry.import.node, `export { ${names.join(', ')} } from './${basename(entry.require.default)}';\n`);
 }
+write(STAMP, fingerprint());
