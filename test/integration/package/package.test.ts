@@ -1,51 +1,43 @@
 // The library as users get it: installed in an empty project, from a tarball and from a git URL.
-import { cpSync, existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
-import { runProgram } from '../../support/run-program.js';
-import { tempDirectory } from '../../support/temp.js';
+import { describeWithTools } from '../../services/jest.js';
+import { bundleTests } from './bundles.suite.js';
+import { ENTRIES, install, name, project, repository, root, succeed, tarball, tool } from './project.js';
+import { installAsTutorialSays, tutorialTests } from './tutorial.suite.js';
 
 jest.setTimeout(420_000);
 
-const { name, version, exports } = JSON.parse(readFileSync('package.json', 'utf8'));
-const ENTRIES = Object.keys(exports).flatMap((path) => (path.endsWith('.json') ? [] : [name + path.slice(1)]));
-const root = tempDirectory();
-const [repository, project] = [join(root, 'repository'), join(root, 'from-tarball')];
-const tarball = join(root, `${name}-${version}.tgz`);
-const tool = (program) => resolve('node_modules/.bin', program);
-// What `npm test` says about this project must not reach the npm that installs another.
-const env = Object.fromEntries(
-  Object.entries(process.env).filter(([key]) => !/^npm_(package|lifecycle|config_local_prefix|config_omit)/.test(key)),
-);
-
-async function succeed(cwd, command, ...args) {
-  const { code, stdout, stderr } = await runProgram(command, args, { cwd, env, timeout: 400_000 });
-  if (code !== 0) throw new Error(`${command} ${args.join(' ')} exited with ${code}\n${stdout}\n${stderr}`);
-  return { stdout, stderr };
-}
-
-async function install(directory, ...packages) {
-  mkdirSync(directory);
-  writeFileSync(join(directory, 'package.json'), '{ "private": true }');
-  cpSync('test/integration/package/word-count.cjs', join(directory, 'word-count.cjs'));
-  await succeed(directory, 'npm', 'install', '--no-audit', '--no-fund', '--prefer-offline', ...packages);
-}
+const fromGit = join(root, 'from-git');
+const NODE_TYPES = ['--typeRoots', resolve('node_modules/@types'), '--types', 'node'];
 
 async function expectWordCount(directory, node = process.execPath) {
+  cpSync('test/integration/package/word-count.cjs', join(directory, 'word-count.cjs'));
   for (const load of ['require', '(name) => import(name)']) {
     const { stdout, stderr } = await succeed(directory, node, '-e', `require('./word-count.cjs')(${load})`);
     expect([JSON.parse(stdout), stderr]).toEqual([{ to: 2, be: 2, or: 1, not: 1 }, '']);
   }
 }
 
-/** With no addresses in the lock file, npm fetches the list of every package's versions, even if it has the package. */
-async function addAddresses(lockFile) {
+/** For a git URL npm installs every development tool. Those that the build does not use would take half a minute. */
+async function trimForBuilding(directory) {
+  const edit = (file, change) => {
+    const json = JSON.parse(readFileSync(join(directory, file), 'utf8'));
+    change(json);
+    writeFileSync(join(directory, file), JSON.stringify(json));
+  };
+  edit('package.json', ({ devDependencies, peerDependencies }) => {
+    for (const tool of Object.keys(devDependencies))
+      if (!/^(typescript|@types\/(node|pg))$/.test(tool) && !peerDependencies[tool]) delete devDependencies[tool];
+  });
+  // With no addresses in the lock file, npm fetches the list of every package's versions, even if it has the package.
   const registry = (await succeed('.', 'npm', 'config', 'get', 'registry')).stdout.trim().replace(/\/$/, '');
-  const lock = JSON.parse(readFileSync(lockFile, 'utf8'));
-  for (const path of Object.keys(lock.packages).filter(Boolean)) {
-    const { name = path.split('node_modules/').at(-1), version } = lock.packages[path];
-    lock.packages[path].resolved = `${registry}/${name}/-/${basename(name)}-${version}.tgz`;
-  }
-  writeFileSync(lockFile, JSON.stringify(lock));
+  edit('package-lock.json', ({ packages }) => {
+    for (const path of Object.keys(packages).filter(Boolean)) {
+      const { name = path.split('node_modules/').at(-1), version } = packages[path];
+      packages[path].resolved = `${registry}/${name}/-/${basename(name)}-${version}.tgz`;
+    }
+  });
 }
 
 async function nodeOf(major) {
@@ -60,47 +52,55 @@ async function nodeOf(major) {
   return join(directory, 'node_modules', build, 'bin/node');
 }
 
+async function copyRepository(to) {
+  const { stdout } = await succeed('.', 'git', 'ls-files', '-z', '--cached', '--others', '--exclude-standard');
+  for (const file of stdout.split('\0')) if (file && existsSync(file)) cpSync(file, join(to, file));
+}
+
+async function installFromGit() {
+  const remote = join(root, 'remote');
+  await copyRepository(remote);
+  await trimForBuilding(remote);
+  const git = (...args) => succeed(remote, 'git', '-c', 'user.name=test', '-c', 'user.email=test@example.com', ...args);
+  await git('init', '--quiet');
+  await git('add', '--all');
+  await git('commit', '--quiet', '--no-gpg-sign', '-m', 'test');
+  await install(fromGit, `git+file://${remote}`);
+}
+
 beforeAll(async () => {
-  const files = (
-    await succeed('.', 'git', 'ls-files', '-z', '--cached', '--others', '--exclude-standard')
-  ).stdout.split('\0');
-  for (const file of files) if (file && existsSync(file)) cpSync(file, join(repository, file));
-  await addAddresses(join(repository, 'package-lock.json'));
-  await succeed(repository, 'git', 'init', '--quiet');
-  await succeed(repository, 'git', 'add', '--all');
-  await succeed(
-    repository,
-    'git',
-    '-c',
-    'user.name=test',
-    '-c',
-    'user.email=test@example.com',
-    'commit',
-    '--quiet',
-    '--no-gpg-sign',
-    '-m',
-    'test',
-  );
+  await installFromGit();
+  // The copy shares node_modules, so its own set-up must find nothing to replace.
+  await succeed('.', process.execPath, 'scripts/setup.mjs');
+  await copyRepository(repository);
   symlinkSync(resolve('node_modules'), join(repository, 'node_modules'));
-  await succeed(repository, 'npm', 'pack', '--pack-destination', root);
-  await install(project, tarball, '@types/node@20');
+  // A git URL and `npm pack` build by the same script. That is the dearest step here, so they share one build.
+  cpSync(join(fromGit, 'node_modules', name, 'dist'), join(repository, 'dist'), { recursive: true });
+  await installAsTutorialSays('npm_config_ignore_scripts=true');
 });
+
+describeWithTools(['java', 'maven', 'redis-server'], 'with servers', () => bundleTests(tutorialTests()));
 
 test('from a tarball, it runs the word count as ES modules and as CommonJS', () => expectWordCount(project));
 
-test('an ES module and a connector in CommonJS share jobs, batches and errors, in Node and in a bundle', async () => {
+let compiled;
+
+/** One run of tsc serves two tests. */
+function compile() {
+  const withoutPeers = ENTRIES.filter((entry) => !/mysql|postgres/.test(entry)).map((entry) => `import '${entry}';`);
+  for (const file of ['chains.mts', 'chains.cts'])
+    writeFileSync(join(project, file), [...withoutPeers, readFileSync('test/types/chains.ts')].join('\n'));
   for (const file of ['mixed.mts', 'connector.cts']) cpSync(`test/integration/package/${file}`, join(project, file));
-  await succeed(
-    project,
-    tool('tsc'),
-    '--strict',
-    '--skipLibCheck',
-    '--module',
-    'nodenext',
-    '--types',
-    'node',
-    'mixed.mts',
-  );
+  const flags = ['--strict', '--module', 'nodenext', '--lib', 'es2022', ...NODE_TYPES];
+  return (compiled ??= succeed(project, tool('tsc'), ...flags, 'chains.mts', 'chains.cts', 'mixed.mts'));
+}
+
+test('its declarations compile in a strict project, and infer as the source does', async () => {
+  expect((await compile()).stdout).toBe('');
+});
+
+test('an ES module and a connector in CommonJS share jobs, batches and errors, in Node and in a bundle', async () => {
+  await compile();
   await succeed(project, tool('esbuild'), 'mixed.mjs', '--bundle', '--format=esm', '--outfile=bundled.mjs');
   for (const program of ['mixed.mjs', 'bundled.mjs']) {
     const { stdout } = await succeed(project, process.execPath, program);
@@ -118,10 +118,7 @@ test('a job or a batch from a second copy of the library is refused as such', as
   expect(stdout).toMatch(/the job comes from another copy.*\n.*a batch that comes from another copy/);
 });
 
-test('from a git URL, it builds itself and runs the word count', async () => {
-  await install(join(root, 'from-git'), `git+file://${repository}`);
-  await expectWordCount(join(root, 'from-git'));
-});
+test('from a git URL, it builds itself and runs the word count', () => expectWordCount(fromGit));
 
 test.each([20, 22, 24])('it runs on Node %i, where every entry point loads with no warning', async (major) => {
   const node = await nodeOf(major);
@@ -185,14 +182,6 @@ test('the browser bundle of a word count leaves out what it does not use', async
   expect(modules).toContain('job/job.js');
   const unused = /^(sources|lookups|partitioned|clients)\/|\/(aggregate|event-time|process|windows)\//;
   expect(modules.filter((path) => unused.test(path))).toEqual([]);
-});
-
-test('its declarations compile in a strict project, and infer as the source does', async () => {
-  const withoutPeers = ENTRIES.filter((entry) => !/mysql|postgres/.test(entry)).map((entry) => `import '${entry}';`);
-  for (const file of ['chains.mts', 'chains.cts'])
-    writeFileSync(join(project, file), [...withoutPeers, readFileSync('test/types/chains.ts')].join('\n'));
-  const flags = ['--noEmit', '--strict', '--module', 'nodenext', '--types', 'node', '--lib', 'es2022'];
-  expect((await succeed(project, tool('tsc'), ...flags, 'chains.mts', 'chains.cts')).stdout).toBe('');
 });
 
 test('its API is the one in api-report.md, and has no any', async () => {
