@@ -1,4 +1,4 @@
-// Turns TypeDoc's comments and types into HTML.
+// Turns TypeDoc's comments and types into Markdown and HTML.
 import {
   ReflectionKind,
   TypeContext,
@@ -10,16 +10,21 @@ import {
   type SomeType,
   type TypeParameterReflection,
 } from 'typedoc';
-import { span } from './highlight.js';
-import { markdownParser } from './markdown.js';
-import { escapeHtml } from './page.js';
+import { escapeHtml } from './markdown.js';
 
 const WIDTH = 84;
 const TAGS: Record<string, string> = { '@throws': 'Throws', '@returns': 'Returns', '@see': 'See' };
 const KEYWORDS = /^(function|class|interface|type|const|new|static|readonly|extends|keyof|typeof|is)$/;
 const BUILT_IN = /^(string|number|boolean|bigint|symbol|object|unknown|never|void|undefined|null|true|false)$/;
 
-const markdown = markdownParser('comment');
+const span = (kind: string, text: string) => `<span class="${kind}">${escapeHtml(text)}</span>`;
+
+/** In a doc comment a `<` is text, and an indented block is an example or a diagram of batches. */
+const asPage = (comment: string) =>
+  comment.replace(/(?<=^|\n\n)(?: {4}.*(?:\n+|$))+|(`+)[^]*?\1|</g, (found) => {
+    if (!found.startsWith(' ')) return found === '<' ? '&lt;' : found;
+    return `~~~${found.includes('(') ? 'ts' : ''}\n${found.replace(/^ {4}/gm, '').trimEnd()}\n~~~\n\n`;
+  });
 
 const typeText = (type: SomeType | undefined) => type?.stringify(TypeContext.none) ?? 'unknown';
 
@@ -81,7 +86,7 @@ export class ApiText {
         ({ tag, content }) => `**${TAGS[tag] ?? tag.slice(1)}** ${this.markdown(content)}`,
       ),
     ];
-    return markdown.render([this.markdown(comment?.summary ?? []), ...notes].join('\n\n'));
+    return asPage([this.markdown(comment?.summary ?? []), ...notes].join('\n\n'));
   }
 
   private markdown(parts: CommentDisplayPart[]): string {

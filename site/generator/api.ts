@@ -1,38 +1,36 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Application, ReflectionKind, type DeclarationReflection } from 'typedoc';
 import { ApiText, declarationText, signatureText, summaryOf } from './api-text.js';
-import { permalink } from './markdown.js';
-import { escapeHtml, type Page, type Section } from './page.js';
+import { escapeHtml } from './markdown.js';
 
 const GROUPS = [
-  ['Functions', ReflectionKind.Function],
-  ['Classes', ReflectionKind.Class],
-  ['Constants', ReflectionKind.Variable],
-  ['Types', ReflectionKind.Interface | ReflectionKind.TypeAlias],
+  ['All functions', ReflectionKind.Function],
+  ['All classes', ReflectionKind.Class],
+  ['All constants', ReflectionKind.Variable],
+  ['All types', ReflectionKind.Interface | ReflectionKind.TypeAlias],
 ] as const;
 
 export interface EntryPoint {
   /** As it is imported, such as `rxjs-microbatch/kafka`. */
   name: string;
   summary: string;
-  page: Page;
+  /** Of its page on the site. */
+  path: string;
+  markdown: string;
   /** Its functions and classes. */
   values: { name: string; summary: string }[];
 }
 
 /** A page for each entry point in package.json, from its doc comments. */
-export async function readApi(root: string): Promise<{ entryPoints: EntryPoint[]; problems: string[] }> {
+export async function readApi(root: string): Promise<EntryPoint[]> {
   const manifest = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8')) as { name: string; exports: object };
   const wanted = Object.keys(manifest.exports)
     .filter((key) => !key.endsWith('.json'))
-    .map((key) => ({ name: manifest.name + key.slice(1), id: key.slice(2) || 'index' }))
-    .map((entry) => ({ ...entry, source: `src/${entry.id}.ts` }));
-  const present = wanted.filter(({ source }) => existsSync(join(root, source)));
-  const problems = wanted.filter((entry) => !present.includes(entry)).map(({ source }) => `${source} does not exist.`);
+    .map((key) => ({ name: manifest.name + key.slice(1), id: key.slice(2) || 'index' }));
 
   const typedoc = await Application.bootstrap({
-    entryPoints: present.map(({ source }) => join(root, source).replaceAll('\\', '/')),
+    entryPoints: wanted.map(({ id }) => join(root, `src/${id}.ts`).replaceAll('\\', '/')),
     tsconfig: join(root, 'tsconfig.build.json'),
     alwaysCreateEntryPointModule: true,
     skipErrorChecking: true,
@@ -46,7 +44,7 @@ export async function readApi(root: string): Promise<{ entryPoints: EntryPoint[]
   const project = await typedoc.convert();
   if (!project) throw new Error('TypeDoc could not read the source.');
 
-  const modules = present.map(({ name, id }) => {
+  const modules = wanted.map(({ name, id }) => {
     const module = project.children!.find((child) => child.name === name || child.name === id)!;
     // What two entry points export is a reference in the second.
     const exports = (module.children ?? []).map((child) =>
@@ -57,50 +55,38 @@ export async function readApi(root: string): Promise<{ entryPoints: EntryPoint[]
     return { name, file: `${id}.html`, module, exports, anchors: new Set(names) };
   });
 
-  const entryPoints = modules.map((own): EntryPoint => {
+  return modules.map((own): EntryPoint => {
     const text = new ApiText((name) => {
       const found = [own, ...modules].find(({ anchors }) => anchors.has(name));
       return found && `${found === own ? '' : found.file}#${name}`;
     });
-    const { name, file, module, exports, anchors } = own;
-    const sections: Section[] = [{ level: 1, title: name, anchor: '', text: summaryOf(module) }];
-    let html = `<h1>${name}</h1>${text.comment(module.comment)}`;
-    for (const [title, kind] of GROUPS) {
+    const { name, file, module, exports } = own;
+    const groups = GROUPS.flatMap(([title, kind]) => {
       const members = exports.filter((item) => item.kindOf(kind));
-      if (members.length === 0) continue;
-      html += heading(sections, { level: 2, title, anchor: `all-${title.toLowerCase()}`, text: '' });
-      html += members.map((member) => exportHtml(member, text, sections)).join('');
-    }
+      return members.length === 0 ? [] : [`## ${title}`, ...members.map((member) => exportSection(member, text))];
+    });
+    const markdown = [`# ${name}`, text.comment(module.comment), ...groups].join('\n\n');
     const values = exports
       .filter((item) => item.kindOf(ReflectionKind.SomeValue | ReflectionKind.Class))
       .map((item) => ({ name: item.name, summary: summaryOf(item) }));
-    return {
-      name,
-      summary: summaryOf(module),
-      values,
-      page: { path: `api/${file}`, title: name, html, sections, anchors },
-    };
+    return { name, summary: summaryOf(module), path: `api/${file}`, markdown, values };
   });
-  return { entryPoints, problems };
 }
 
-function heading(sections: Section[], section: Section): string {
-  const { level, anchor, title } = section;
-  sections.push(section);
-  return `<h${level} id="${anchor}">${escapeHtml(title)}${permalink(anchor)}</h${level}>`;
+/** An entry point's part of the page that lists them all. */
+export function exportList({ name, summary, path, values }: EntryPoint): string {
+  const links = values.map(({ name }) => `[\`${name}\`](${path}#${name})`);
+  return `## ${name}\n\n${escapeHtml(summary)} [Its page](${path}) has the types too.\n\n${links.join(' ')}`;
 }
 
-function exportHtml(item: DeclarationReflection, text: ApiText, sections: Section[]): string {
-  const title = heading(sections, { level: 3, title: item.name, anchor: item.name, text: summaryOf(item) });
+function exportSection(item: DeclarationReflection, text: ApiText): string {
   const members = (item.children ?? []).map((member) => {
-    const anchor = `${item.name}.${member.name}`;
-    sections.push({ level: 4, title: anchor, anchor, text: summaryOf(member) });
     const { code, comment } = describe(member, text);
-    return `<dt id="${escapeHtml(anchor)}"><code>${code}</code></dt><dd>${comment}</dd>`;
+    return `<dt id="${escapeHtml(`${item.name}.${member.name}`)}"><pre>${code}</pre></dt><dd>\n\n${comment}\n\n</dd>`;
   });
   const { code, comment } = describe(item, text);
   const list = members.length > 0 ? `<dl>${members.join('')}</dl>` : '';
-  return `<section class="export">${title}<div class="code"><pre><code>${code}</code></pre></div>${comment}${list}</section>`;
+  return `### ${item.name}\n\n<pre class="signature">${code}</pre>\n\n${comment}\n\n${list}`;
 }
 
 function describe(item: DeclarationReflection, text: ApiText) {
@@ -112,5 +98,8 @@ function describe(item: DeclarationReflection, text: ApiText) {
     text.comment(item.comment ?? item.getSignature?.comment),
     ...signatures.map(({ comment, parameters }) => text.comment(comment, parameters)),
   ];
-  return { code: lines.map((line) => text.code(line, item.name)).join(gap), comment: [...new Set(comments)].join('') };
+  return {
+    code: lines.map((line) => text.code(line, item.name)).join(escapeHtml(gap)),
+    comment: [...new Set(comments)].join('\n\n'),
+  };
 }

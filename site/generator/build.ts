@@ -1,49 +1,61 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
-import type { SearchEntry } from '../theme/ranking.js';
-import { readApi, type EntryPoint } from './api.js';
-import { bundleAssets } from './bundles.js';
-import { layOut, type MenuGroup } from './layout.js';
-import { pathOf, readManual } from './manual.js';
-import { escapeHtml, type Files, type Page } from './page.js';
+// Lays the manual, the API reference and the playground out as a VitePress project, and has VitePress build it.
+import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { build } from 'vitepress';
+import { exportList, readApi } from './api.js';
+import { bundlePlayground } from './bundles.js';
+import { pathOf, type Manual } from './manual.js';
 
-/** Builds the whole site in memory. It is usable even if there are `problems`. */
-export async function buildSite(root: string): Promise<{ files: Files; problems: string[] }> {
-  const manual = readManual(root);
-  const { entryPoints, problems } = await readApi(root);
-  const files: Files = new Map([...manual.images, ...(await bundleAssets(root, entryPoints[0].values))]);
+/** VitePress reads a page as a Vue template, in which `{{` and some tags would be code. */
+const asText = (markdown: string, attributes = '') => `<div v-pre${attributes}>\n\n${markdown}\n\n</div>\n`;
 
-  const menu: MenuGroup[] = manual.navigation.map(({ title, entries }) => ({
-    title,
-    entries: entries.map(({ title, source }) => ({ title, path: pathOf(source) })),
+const playgroundPage = (root: string, markdown: string) => `---
+layout: page
+sidebar: false
+---
+
+<Playground />
+
+${readFileSync(join(root, 'site/playground/playground.html'), 'utf8')}
+${asText(markdown, ' id="ui-manual" class="vp-doc"')}`;
+
+export async function buildSite(root: string, manual: Manual, { outDir, base }: { outDir: string; base: string }) {
+  const entryPoints = await readApi(root);
+  const pages = new Map([...manual.pages, ...entryPoints.map(({ path, markdown }) => [path, markdown] as const)]);
+  pages.set('api.html', [pages.get('api.html'), ...entryPoints.map(exportList)].join('\n\n'));
+  const sidebar = manual.navigation.map(({ title, entries }) => ({
+    text: title,
+    items: entries.map(({ title, source }) => ({ text: title, link: `/${pathOf(source)}` })),
   }));
-  menu.push({
-    title: 'API',
-    entries: entryPoints.map(({ name, page }) => ({ title: name.replace(/^[^/]+\//, '/'), path: page.path })),
+  sidebar.push({
+    text: 'API',
+    items: entryPoints.map(({ name, path }) => ({ text: name.replace(/^[^/]+\//, '/'), link: `/${path}` })),
   });
 
-  const pages = [...manual.pages, ...entryPoints.map(({ page }) => page)];
-  const playground = readFileSync(join(root, 'site/playground/playground.html'), 'utf8');
-  for (const page of pages) {
-    const html = page.path === 'api.html' ? page.html + entryPoints.map(exportList).join('') : page.html;
-    files.set(page.path, layOut({ ...page, html }, menu, page.path === 'playground.html' ? playground : undefined));
+  // Inside the project, so that imports resolve.
+  mkdirSync(join(root, '.cache'), { recursive: true });
+  const folder = mkdtempSync(join(root, '.cache/site-'));
+  const write = (path: string, body: string | Uint8Array) => {
+    mkdirSync(dirname(join(folder, path)), { recursive: true });
+    writeFileSync(join(folder, path), body);
+  };
+  try {
+    for (const [path, markdown] of pages) {
+      const unsearched = path === 'index.html' || path.startsWith('source/') ? '---\nsearch: false\n---\n' : '';
+      const page = path === 'playground.html' ? playgroundPage(root, markdown) : unsearched + asText(markdown);
+      write(path.replace(/html$/, 'md'), page);
+    }
+    for (const [path, body] of [...manual.images, ...(await bundlePlayground(root, entryPoints[0].values))])
+      write(`public/${path}`, body);
+    write('public/icon.svg', readFileSync(join(root, 'site/theme/icon.svg')));
+    write('.vitepress/theme/index.js', "export { default } from '../../../../site/theme/index.ts';");
+    write(
+      '.vitepress/config.mjs',
+      `import { configOf } from '../../../site/config.ts';
+      export default configOf(${JSON.stringify(base)}, ${JSON.stringify(sidebar)});`,
+    );
+    await build(folder, { outDir });
+  } finally {
+    rmSync(folder, { recursive: true, force: true });
   }
-  // A script and not JSON, which a page opened from the file system could not fetch.
-  files.set('assets/search-index.js', `window.searchIndex = ${JSON.stringify(pages.flatMap(searchEntries))};`);
-  return { files, problems: [...manual.problems, ...problems] };
-}
-
-function exportList({ name, summary, page, values }: EntryPoint): string {
-  const links = values.map(({ name }) => `<a href="${page.path}#${name}"><code>${name}</code></a>`);
-  return `<h2><a href="${page.path}">${name}</a></h2><p>${escapeHtml(summary)}</p><p class="exports">${links.join(' ')}</p>`;
-}
-
-function searchEntries({ path, title: page, sections }: Page): SearchEntry[] {
-  if (path === 'index.html') return [];
-  return sections.map(({ level, title, anchor, text }) => ({
-    page,
-    title,
-    text,
-    url: level === 1 ? path : `${path}#${anchor}`,
-  }));
 }

@@ -3,16 +3,16 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { build } from 'esbuild';
 import { presets } from '../playground/presets.js';
-import type { Files } from './page.js';
 
-/** The scripts and styles of the site, and the playground's sandbox. `exports` are the editor's completions. */
-export async function bundleAssets(root: string, exports: { name: string; summary: string }[]): Promise<Files> {
+/** The playground's script and its sandbox, by their paths on the site. `exports` are the editor's completions. */
+export async function bundlePlayground(root: string, exports: { name: string; summary: string }[]) {
   const read = (path: string) => readFileSync(join(root, 'site', path), 'utf8');
-  const bundle = async (entry: string, constants: Record<string, unknown> = {}) => {
+  const bundle = async (entry: string, constants: Record<string, unknown> = {}, format?: 'esm') => {
     const { outputFiles } = await build({
       entryPoints: [join(root, 'site', entry)],
       define: Object.fromEntries(Object.entries(constants).map(([name, value]) => [name, JSON.stringify(value)])),
       bundle: true,
+      format,
       minify: true,
       // The library shows the names of classes in its messages.
       keepNames: true,
@@ -29,11 +29,7 @@ export async function bundleAssets(root: string, exports: { name: string; summar
   }));
   const frame = await bundle('playground/frame.ts', { WORKER_SOURCE: await bundle('playground/engine/worker.ts') });
   return new Map([
-    ['assets/site.js', await bundle('theme/site.ts')],
-    ['assets/site.css', await bundle('theme/site.css')],
-    ['assets/icon.svg', read('theme/icon.svg')],
-    ['assets/playground.js', await bundle('playground/main.ts', { PRESETS: programs, EXPORTS: exports })],
-    ['assets/playground.css', await bundle('playground/playground.css')],
+    ['playground.js', await bundle('playground/main.ts', { PRESETS: programs, EXPORTS: exports }, 'esm')],
     ['sandbox.html', sandboxPage(frame)],
   ]);
 }

@@ -1,19 +1,17 @@
 import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { extname, join, posix } from 'node:path';
 import { unescape } from 'node:querystring';
-import { highlight } from './highlight.js';
-import { renderMarkdown, type LinkResolver } from './markdown.js';
-import { navigationOf, type NavigationGroup } from './navigation.js';
-import { escapeHtml, relativeUrl, type Files, type Page } from './page.js';
+import { anchorsOf, navigationOf, rewriteLinks, type LinkResolver, type NavigationGroup } from './markdown.js';
 
 const CONTENTS = 'docs/README.md';
 const IMAGE = /\.(png|jpe?g|gif|svg|webp)$/i;
 const ELSEWHERE = /^([a-z][a-z+.-]*:|\/\/)/i;
 
 export interface Manual {
-  pages: Page[];
+  /** Markdown whose links lead within the site, by the page's path there, such as `windows.html`. */
+  pages: Map<string, string>;
   navigation: NavigationGroup[];
-  images: Files;
+  images: Map<string, Uint8Array>;
   /** Broken links and unlisted pages, each with its file and line. */
   problems: string[];
 }
@@ -27,11 +25,13 @@ export function pathOf(source: string): string {
   return `source/${source}.html`;
 }
 
-/** Renders the pages of docs/, and whatever other files of the project they link to. */
+const relativeUrl = (from: string, to: string) => '../'.repeat(from.split('/').length - 1) + to;
+
+/** Reads the pages of docs/, and whatever other files of the project they link to. */
 export function readManual(root: string): Manual {
   const read = (source: string) => readFileSync(join(root, source), 'utf8');
   const problems: string[] = [];
-  const images: Files = new Map();
+  const images = new Map<string, Uint8Array>();
   const anchorLinks: { where: string; target: string; anchor: string }[] = [];
   const docs = readdirSync(join(root, 'docs'))
     .filter((name) => name.endsWith('.md'))
@@ -60,30 +60,31 @@ export function readManual(root: string): Manual {
     };
 
   // Links add to `sources` as it is walked.
-  const pages = new Map<string, Page>();
+  const pages = new Map<string, string>();
   for (const source of sources) {
-    const isMarkdown = source.endsWith('.md');
     const text = read(source);
-    pages.set(source, isMarkdown ? renderMarkdown(pathOf(source), text, resolverFor(source)) : codePage(source, text));
+    pages.set(
+      pathOf(source),
+      source.endsWith('.md') ? rewriteLinks(text, resolverFor(source)) : codePage(source, text),
+    );
   }
   for (const { where, target, anchor } of anchorLinks)
-    if (!pages.get(target)!.anchors.has(anchor)) problems.push(`${where}: ${target} has no heading #${anchor}.`);
+    if (!anchorsOf(read(target)).has(anchor)) problems.push(`${where}: ${target} has no heading #${anchor}.`);
 
   const navigation = navigationOf(read(CONTENTS))
     .map(({ title, entries }) => ({
       title,
-      entries: entries.filter(({ source }) => pages.has(source)),
+      entries: entries.filter(({ source }) => sources.has(source)),
     }))
     .filter(({ entries }) => entries.length > 0);
   const listed = [CONTENTS, ...navigation.flatMap(({ entries }) => entries.map(({ source }) => source))];
   for (const source of docs)
     if (!listed.includes(source)) problems.push(`${source} is not listed. Add a row for it to a table in ${CONTENTS}.`);
 
-  return { pages: [...pages.values()], navigation, images, problems };
+  return { pages, navigation, images, problems };
 }
 
-function codePage(source: string, code: string): Page {
-  const language = extname(source).replace(/^\.[cm]?(?=[jt]s$)|^\./, '');
-  const html = `<h1>${escapeHtml(source)}</h1><div class="code"><pre><code>${highlight(code, language)}</code></pre></div>`;
-  return { path: pathOf(source), title: source, html, sections: [], anchors: new Set() };
+function codePage(source: string, code: string): string {
+  const fence = '`'.repeat(8);
+  return `# ${source}\n\n${fence}${extname(source).replace(/^\.[cm]?(?=[jt]s$)|^\./, '')}\n${code}${fence}`;
 }

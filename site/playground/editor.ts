@@ -4,7 +4,7 @@ import { bracketMatching, indentOnInput, StreamLanguage, syntaxHighlighting } fr
 import { setDiagnostics } from '@codemirror/lint';
 import type { Extension } from '@codemirror/state';
 import { EditorView, highlightActiveLine, keymap, lineNumbers } from '@codemirror/view';
-import { highlighter } from '../theme/highlighter.js';
+import { highlighter } from './highlighter.js';
 
 export const timedInputLanguage = StreamLanguage.define({
   token(stream) {
@@ -70,6 +70,10 @@ export class Editor {
     const { from } = this.line(line);
     this.view.dispatch({ selection: { anchor: from }, effects: EditorView.scrollIntoView(from, { y: 'nearest' }) });
     this.view.focus();
+  }
+
+  destroy(): void {
+    this.view.destroy();
   }
 
   private line(number: number) {

@@ -1,4 +1,4 @@
-import { element } from '../theme/dom.js';
+import { element } from './dom.js';
 import type { RecordText } from './trace.js';
 
 const UNITS = [

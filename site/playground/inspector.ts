@@ -1,4 +1,4 @@
-import { element } from '../theme/dom.js';
+import { element } from './dom.js';
 import { counted, formatTime, recordElement } from './format.js';
 import type { BatchTrace, StageTrace, Trace } from './trace.js';
 

@@ -23,6 +23,16 @@ export const presets: Preset[] = [
     about: 'Every 2s, the sum of the last 3s. Between slides the window is not due.',
   },
   {
+    id: 'aggregates',
+    title: 'Aggregates',
+    about: 'Three summaries of each shop’s orders, in one pass. A buyer who comes twice counts once.',
+  },
+  {
+    id: 'timers',
+    title: 'Timers',
+    about: 'Each heartbeat puts its device’s timer off by 3s. The fan’s runs out, with no record to prompt it.',
+  },
+  {
     id: 'last-batch',
     title: 'Last-batch subtraction',
     about: 'A host raises an alert only if it was not failing in the batch before.',

@@ -1,4 +1,4 @@
-import { element, find } from '../theme/dom.js';
+import { element, find } from './dom.js';
 import { counted } from './format.js';
 import { batchDetails, consoleLines } from './inspector.js';
 import { drawTimeline } from './timeline.js';

@@ -1,4 +1,4 @@
-import { element } from '../theme/dom.js';
+import { element, find } from './dom.js';
 import { emptyTrace, LIMITS, type Program, type Trace } from './trace.js';
 
 const START_MS = 30_000;
@@ -54,6 +54,6 @@ export class Sandbox {
 function openFrame() {
   const frame = element('iframe', { sandbox: 'allow-scripts', src: 'sandbox.html', hidden: '' });
   const loaded = new Promise((resolve) => frame.addEventListener('load', resolve));
-  document.body.append(frame);
+  find('#ui-playground').append(frame);
   return { element: frame, loaded };
 }

@@ -1,4 +1,4 @@
-import { element } from '../theme/dom.js';
+import { element } from './dom.js';
 import { axisFor, type Axis } from './axis.js';
 import { counted, formatTime, recordElement } from './format.js';
 import type { BatchTrace, InputTrace, StageTrace, TickTrace, Trace } from './trace.js';

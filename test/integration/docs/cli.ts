@@ -1,5 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { tempDirectory } from '../../support/temp.js';
 import { until } from '../../support/until.js';
 import { ROOT } from './samples.js';
 
@@ -17,17 +18,17 @@ export async function siteCommand(...args: string[]) {
   return { code, ...output };
 }
 
-/** Serves the site for the suite at hand. `url` is there once its tests start. */
+/** Builds the site into `folder`, and serves it under a base path. `url` is there once the suite's tests start. */
 export function servedSite() {
-  const site = { url: '' };
+  const site = { url: '', folder: tempDirectory() };
   let server;
   beforeAll(async () => {
-    server = start(['serve', '--port', '0']);
+    server = start(['serve', '--port', '0', '--out', site.folder, '--base', '/some/where/']);
     const { child, output } = server;
-    await until(() => output.stdout.includes('Ctrl-C') || child.exitCode !== null, { timeout: 110_000 });
+    await until(() => output.stdout.includes('Ctrl-C') || child.exitCode !== null, { timeout: 590_000 });
     if (child.exitCode !== null) throw new Error(output.stderr);
-    site.url = /http:\S+/.exec(output.stdout)[0];
-  });
+    site.url = /Manual: +(\S+)/.exec(output.stdout)[1];
+  }, 600_000);
   afterAll(() => (server.child.kill(), server.closed));
   return site;
 }

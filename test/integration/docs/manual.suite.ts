@@ -1,65 +1,83 @@
-import { finished } from './playground-page.js';
+import { readManual } from '../../../site/generator/manual.js';
+import { batchesOf, finished } from './playground-page.js';
+import { ROOT } from './samples.js';
 
-const PHONE = { viewport: { width: 375, height: 700 } };
+/** Opens a page, and waits until its scripts have taken over. */
+async function live(opening) {
+  const page = await opening;
+  await page.waitForFunction(() => document.querySelector('#app').__vue_app__);
+  return page;
+}
 
 export function manualTests(visit) {
-  test('the menu leads through the pages, and to all ten entry points', async () => {
-    const page = await visit('');
-    const menu = page.getByRole('navigation', { name: 'Pages' });
-    expect(await menu.locator('a[href^="api/"]').count()).toBe(10);
-    await menu.getByRole('link', { name: 'Test servers' }).click();
-    expect(await page.textContent('h1')).toBe('Test servers');
-    await page.getByRole('link', { name: 'Next' }).click();
-    await page.waitForURL(/manual\.html$/);
-    expect(await menu.locator('[aria-current=page]').textContent()).toBe('Writing the manual');
+  const menuOf = (page) => page.getByRole('navigation', { name: 'Sidebar Navigation' });
+
+  test('the menu is that of docs/README.md, and then all ten entry points', async () => {
+    const page = await live(visit(''));
+    const titles = readManual(ROOT).navigation.flatMap(({ entries }) => entries.map(({ title }) => title));
+    expect((await menuOf(page).getByRole('link').allTextContents()).slice(0, -10)).toEqual(titles);
+    expect(await menuOf(page).locator('a[href*="/api/"]').count()).toBe(10);
+    await menuOf(page).getByRole('link', { name: 'Test servers' }).click();
+    await page.getByRole('heading', { level: 1, name: 'Test servers' }).waitFor();
+    expect(await page.textContent('.next .title')).toBe(titles[titles.indexOf('Test servers') + 1]);
   });
 
   test('the API reference has signatures, doc comments and links between types, and nothing internal', async () => {
-    const page = await visit('api/kafka.html');
-    const entry = (name) => page.locator(`.export:has(h3[id="${name}"])`);
-    await entry('kafkaStream').locator('pre').getByRole('link', { name: 'Batch', exact: true }).first().click();
-    await page.waitForURL(/api\/index\.html#Batch$/);
+    const page = await live(visit('api/kafka.html'));
+    await page.locator('#kafkaStream + pre').getByRole('link', { name: 'Batch', exact: true }).first().click();
+    await page.waitForURL(/api\/(index\.html)?#Batch$/);
     expect(await page.textContent('[id="Batch.take"]')).toBe('take(n: number): T[]');
     expect(await page.locator('[id="Batch.plan"]').count()).toBe(0);
-    expect(await entry('mapRecords').locator('pre').last().textContent()).toMatch(/^mapRecords.*\nin: {3}\[1 2\]/);
-    expect(await entry('JobOptions').textContent()).toContain('batchInterval: DurationThe time between batches.');
+    expect(await page.locator('#mapRecords ~ div code').first().textContent()).toMatch(/^mapRecords.*\nin: {3}\[1 2\]/);
+    expect(await page.textContent('[id="JobOptions.batchInterval"] + dd')).toMatch(/^The time between batches\./);
   });
 
   test('search finds an export from any page', async () => {
-    const page = await visit('api/redis.html');
+    const page = await live(visit('api/redis.html'));
     await page.keyboard.press('/');
-    await page.keyboard.type('skipempty');
-    await page.locator('#ui-search-results a').first().waitFor();
-    await page.keyboard.press('Enter');
-    await page.waitForURL(/#skipempty$/i);
+    await page.getByRole('searchbox').fill('skipempty');
+    await page.locator('.result[href$="#skipEmpty"]').click();
+    await page.locator('h3#skipEmpty').waitFor();
   });
 
-  test('the theme follows the system until it is switched, and then is kept', async () => {
-    const page = await visit('', { colorScheme: 'dark' });
-    const isDark = () => page.evaluate(() => getComputedStyle(document.body).backgroundColor !== 'rgb(255, 255, 255)');
-    expect(await isDark()).toBe(true);
-    await page.getByRole('button', { name: 'Switch between light and dark' }).click();
-    await page.reload();
-    expect(await isDark()).toBe(false);
+  test('the playground starts afresh each time that it is reached from another page', async () => {
+    const page = await live(visit('api/node.html', { colorScheme: 'dark' }));
+    const go = (name) => page.getByRole('navigation', { name: 'Main Navigation' }).getByRole('link', { name }).click();
+    await go('Playground');
+    expect(await batchesOf(await finished(page), 'print')).toContain('ay 1');
+    await page.getByLabel('Example').selectOption({ label: 'Timers' });
+    await go('API');
+    await page.getByRole('heading', { level: 1, name: 'API reference' }).waitFor();
+    expect(page.frames()).toHaveLength(1);
+    await page.keyboard.press('Control+Enter');
+    expect(page.url()).toMatch(/api\.html$/);
+    await page.goBack();
+    expect(await batchesOf(await finished(page), 'print')).toContain('fan is silent');
   });
 
-  test('on a phone the menu opens, and no page is wider than the screen', async () => {
-    const page = await visit('', PHONE);
-    expect(await page.isVisible('#ui-menu')).toBe(false);
-    await page.getByRole('button', { name: 'Menu' }).click();
-    expect(await page.isVisible('#ui-menu')).toBe(true);
-
-    const urls = await page.locator('#ui-menu a').evaluateAll((links) => links.map((link) => link.href));
+  test('on a phone the menu opens, and no page is wider than the screen, even in a wide font', async () => {
+    const page = await live(visit('', { viewport: { width: 320, height: 700 }, reducedMotion: 'reduce' }));
+    await page.addStyleTag({ content: '* { font-family: monospace !important; letter-spacing: 0.5px !important }' });
     const tooWide = [];
-    for (const url of [page.url(), ...urls]) {
-      await page.goto(url);
-      if (url.endsWith('playground.html')) await finished(page);
-      // Lines break in other places at each width, as they do in each font.
-      for (const width of [320, 340, 360, 375]) {
-        await page.setViewportSize({ ...PHONE.viewport, width });
-        if (await page.evaluate(() => document.documentElement.scrollWidth > innerWidth)) tooWide.push([url, width]);
-      }
+    const measure = async () => {
+      if (await page.evaluate(() => document.documentElement.scrollWidth > innerWidth)) tooWide.push(page.url());
+    };
+    await measure();
+    await page.getByRole('button', { name: 'Menu' }).click();
+    await menuOf(page).getByRole('link', { name: 'Playground' }).click();
+    await finished(page);
+    await measure();
+
+    await page.goBack();
+    await menuOf(page).waitFor();
+    const links = await menuOf(page).getByRole('link').filter({ hasNotText: 'Playground' }).all();
+    for (const link of links) {
+      const heading = await page.textContent('h1');
+      await link.dispatchEvent('click');
+      await page.waitForFunction((before) => document.querySelector('h1').textContent !== before, heading);
+      await measure();
     }
+    expect(links.length).toBeGreaterThan(30);
     expect(tooWide).toEqual([]);
   });
 }

@@ -11,6 +11,13 @@ const EXPECTED = {
     log: ['Writing 1 to the log', 'Writing 2 to the log'],
   },
   'sliding-window': { reduceByKey: ['not due', 'tea 3, jam 5', 'not due', 'tea 6, jam 5', 'not due', 'jam 3'] },
+  aggregates: {
+    aggregateByKey: [
+      'north { orders: 2, cents: 1200, buyers: 1 }, south { orders: 1, cents: 300, buyers: 1 }',
+      'north { orders: 2, cents: 1100, buyers: 2 }',
+    ],
+  },
+  timers: { processByKey: ['empty', 'empty', 'empty', 'fan is silent', 'empty', 'empty', 'pump is silent'] },
   'last-batch': { lastBatch: ['web 500', 'db 503', 'empty', 'empty', 'web 504'] },
   remember: { remember: ['empty', 'empty', 'empty', '40 > 2×11', 'empty', '90 > 2×23.5'] },
   'table-join': { mapValues: ['1 "Ada /", 2 "Bo /faq"', '3 "? /"', 'empty', '3 "Cy /buy", 1 "Ada /buy"'] },

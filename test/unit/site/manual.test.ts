@@ -1,6 +1,7 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { readManual } from '../../../site/generator/manual.js';
+import { anchorsOf } from '../../../site/generator/markdown.js';
 import { tempDirectory } from '../../support/temp.js';
 
 const CONTENTS =
@@ -17,8 +18,7 @@ function manualOf(files) {
     mkdirSync(dirname(join(root, path)), { recursive: true });
     writeFileSync(join(root, path), text as string);
   }
-  const manual = readManual(root);
-  return { ...manual, page: (path) => manual.pages.find((page) => page.path === path) };
+  return readManual(root);
 }
 
 test("the project's pages are all listed in docs/README.md, and have no broken link", () => {
@@ -52,27 +52,25 @@ test.each([
 });
 
 test('headings get the anchors that GitHub gives them', () => {
-  const { page } = manualOf({ 'docs/a.md': "# A\n## `job.run()` & what's next\n## Déjà_vu\n## Limits\n### Limits" });
-  expect([...page('a.html').anchors]).toEqual(['a', 'jobrun--whats-next', 'déjà_vu', 'limits', 'limits-1']);
+  const anchors = anchorsOf("# A\n## `job.run()` & what's next\n## Déjà_vu\n## Limits\n### Limits");
+  expect([...anchors]).toEqual(['a', 'jobrun--whats-next', 'déjà_vu', 'limits', 'limits-1']);
 });
 
 test('links lead to the pages, images and source files of the site', () => {
-  const { page, images, problems } = manualOf({
-    'README.md': '# Project\n[a](docs/a.md) [docs](docs/) [folder](src) ![shot](docs/images/x.png)',
-    'docs/a.md': '[b](b.md#déjà) [up](../README.md) [code](../src/c++.ts) [out](https://example.com/a.md)',
+  const { pages, images, problems } = manualOf({
+    'README.md': '# Project\n[a](docs/a.md) [docs](docs/) [folder](src) [![shot](docs/images/x.png)](docs/b.md)',
+    'docs/a.md': '[b](b.md#déjà) [up](../README.md) [code](../src/c++.ts) [out](https://example.com/a.md) `[x](y)`',
     'docs/b.md': '# Déjà',
     'docs/images/x.png': 'PNG',
     'src/c++.ts': "const tag = '<u>';",
   });
-  const urls = (path) => [...page(path).html.matchAll(/(?<!"permalink") (?:href|src)="(.*?)"/g)].map(([, url]) => url);
   expect(problems).toEqual([]);
-  expect(urls('overview.html')).toEqual(['a.html', 'index.html', 'images/x.png']);
-  expect(urls('a.html')).toEqual([
-    'b.html#d%C3%A9j%C3%A0',
-    'overview.html',
-    'source/src/c++.ts.html',
-    'https://example.com/a.md',
-  ]);
+  expect(pages.get('overview.html')).toBe(
+    '# Project\n[a](a.html) [docs](index.html) folder [![shot](images/x.png)](b.html)',
+  );
+  expect(pages.get('a.html')).toBe(
+    '[b](b.html#d%C3%A9j%C3%A0) [up](overview.html) [code](source/src/c++.ts.html) [out](https://example.com/a.md) `[x](y)`',
+  );
   expect([...images.keys()]).toEqual(['images/x.png']);
-  expect(page('source/src/c++.ts.html').html).toContain(`<span class="tok-string">'&#60;u&#62;'</span>`);
+  expect(pages.get('source/src/c++.ts.html')).toContain("`ts\nconst tag = '<u>';");
 });

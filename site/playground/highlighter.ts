@@ -1,6 +1,6 @@
 import { tagHighlighter, tags } from '@lezer/highlight';
 
-/** The classes that colour code, in the manual and in the editor. */
+/** The classes that colour code in the editors. */
 export const highlighter = tagHighlighter([
   { tag: tags.keyword, class: 'tok-keyword' },
   { tag: [tags.string, tags.regexp], class: 'tok-string' },
