@@ -87,9 +87,7 @@ export class KafkaSource implements Source<Message, LoggedRange[]> {
     this.size = this.decoder.eager
       ? undefined
       : { taken, left: readers.reduce((sum, { bytes }) => sum + bytes, 0), gauge };
-    const decoded: DecodedRange[] = [];
-    for (const { range, spans } of parts) decoded.push(await this.decoder.decode(range, spans, gauge));
-    const slice = this.sliceOf(decoded);
+    const slice = this.sliceOf(await this.decoder.decode(parts, gauge));
     this.context.count('throttled', subscription.cluster.notices.takeThrottled());
     const finished = (reader: PartitionReader) => reader.stopped && reader.records === 0;
     return {

@@ -8,6 +8,7 @@ import { isPromiseLike } from '../../common/kinds.js';
 import { type FieldReader, fieldReader, mayWait, type Read } from './field-readers.js';
 import { cells, tape } from './json/tape.js';
 import type { KafkaDeadLetter, KafkaDecoder, KafkaMessage, KafkaPosition } from './message.js';
+import { plainClass } from './plain-class.js';
 import { SpanWalk } from './span-walk.js';
 
 export type Message = KafkaMessage<unknown, unknown, unknown>;
@@ -21,17 +22,13 @@ export interface DecoderSettings {
   readonly needsKey?: boolean;
 }
 
-/** Some records, parted into the messages and the dead letters. */
-export interface Sifted {
-  readonly chunks: () => Iterable<Message[]>;
-  readonly dead: KafkaDeadLetter[];
-}
-
 /** A chunk whose messages are known to decode. */
-interface CheckedChunk {
+export interface CheckedChunk {
   /** Two for each message: what reads its key and its value, or else the message itself and nothing. */
   readonly parts: (Read | Message | undefined)[];
   readonly notes: Int32Array;
+  /** About how many bytes it takes to keep. */
+  readonly size: number;
 }
 
 /** Few enough that the messages of a chunk are garbage before the young generation fills. */
@@ -41,12 +38,33 @@ const CHUNK_NOTES = cells.length / 8;
 const REGISTRY_WARNINGS = 30_000;
 const NO_HEADERS = { string: Object.freeze({}), raw: Object.freeze([]) };
 
+/** About what a message takes as objects, for each of its bytes and for itself. */
+const DECODED = { perByte: 3, fixed: 150 };
+
+const PlainMessage = plainClass(function (
+  this: { -readonly [K in keyof Message]: Message[K] },
+  cursor: RecordCursor,
+  key: unknown,
+  value: unknown,
+  headers: unknown,
+) {
+  this.key = key;
+  this.value = value;
+  this.headers = headers;
+  this.topic = cursor.batch.source.topic;
+  this.partition = cursor.batch.source.partition;
+  this.offset = cursor.offset;
+  this.timestamp = cursor.timestamp;
+});
+
 const rawHeaders = (cursor: RecordCursor) => cursor.headers((start, length) => cursor.copy(start, length));
 
 /** Turns fetched records into messages. */
 export class MessageDecoder {
   /** A decoder may wait, so `chunks` cannot be used. */
   readonly waits: boolean;
+  /** Both decoders can tell whether a message decodes without keeping it, so `check` can be used. */
+  readonly checks: boolean;
   private readonly key: FieldReader;
   private readonly value: FieldReader;
 
@@ -63,6 +81,7 @@ export class MessageDecoder {
     this.key = fieldReader(settings.key, this.rounded('key'), reading);
     this.value = fieldReader(settings.value, this.rounded('value'), reading);
     this.waits = [settings.key, settings.value].some(mayWait);
+    this.checks = this.key.check !== undefined && this.value.check !== undefined;
   }
 
   /** Decodes as it is read, and throws at a message that cannot be decoded. */
@@ -71,21 +90,23 @@ export class MessageDecoder {
     for (let chunk; (chunk = this.nextChunk(walk)).length > 0;) yield chunk;
   }
 
-  /**
-   * Finds the dead letters now. Where the decoders can check a message without decoding it, it stays as bytes until it
-   * is read: to hold a whole batch as objects costs the garbage collector about as much as it costs to decode them.
-   */
-  async sift(slices: readonly RecordSpan[]): Promise<Sifted> {
-    if (!this.key.check || !this.value.check) {
-      const { messages, dead } = await this.all(slices);
-      return { chunks: () => [messages], dead };
-    }
+  /** Finds the dead letters, and notes what saves `build` from doing that work again for the other messages. */
+  check(slices: readonly RecordSpan[]): { checked: CheckedChunk[]; dead: KafkaDeadLetter[] } {
     const dead: KafkaDeadLetter[] = [];
     const checked: CheckedChunk[] = [];
     const walk = new SpanWalk(slices);
     for (let chunk; (chunk = this.checkChunk(walk, dead)).parts.length > 0;) checked.push(chunk);
-    const skip = dead.length > 0 ? new Set(dead.map(({ offset }) => offset)) : undefined;
-    return { chunks: this.checkedChunks.bind(this, slices, skip, checked), dead };
+    return { checked, dead };
+  }
+
+  /** The same as `chunks`, for records that have been checked. `skip` has the offsets of their dead letters. */
+  *build(
+    slices: readonly RecordSpan[],
+    skip: ReadonlySet<number> | undefined,
+    checked: readonly CheckedChunk[],
+  ): Iterable<Message[]> {
+    const walk = new SpanWalk(slices, skip);
+    for (const chunk of checked) yield this.buildChunk(walk, chunk);
   }
 
   /** Decodes everything now but the offsets in `skip`, with up to a chunk of calls to the decoders under way at once. */
@@ -111,11 +132,10 @@ export class MessageDecoder {
   }
 
   private nextChunk(walk: SpanWalk): Message[] {
-    const custom = !this.key.check || !this.value.check;
     const chunk: Message[] = [];
     for (let cursor; chunk.length < CHUNK && (cursor = walk.next());) {
       const message = this.read(cursor);
-      if (custom) this.refusePromises(message);
+      if (!this.checks) this.refusePromises(message);
       chunk.push(message);
     }
     return chunk;
@@ -123,6 +143,7 @@ export class MessageDecoder {
 
   private checkChunk(walk: SpanWalk, dead: KafkaDeadLetter[]): CheckedChunk {
     const parts: CheckedChunk['parts'] = [];
+    let decoded = 0;
     tape.at = 0;
     for (let cursor; parts.length < 2 * CHUNK && tape.at < CHUNK_NOTES && (cursor = walk.next());) {
       const { keyStart, keyLength, valueStart, valueLength } = cursor;
@@ -137,19 +158,11 @@ export class MessageDecoder {
       const result = this.attempt(cursor) as Message | KafkaDeadLetter;
       if ('error' in result) dead.push(result);
       else parts.push(result, undefined);
+      decoded += DECODED.fixed + DECODED.perByte * (keyLength + valueLength);
     }
     const notes = cells.slice(0, tape.at);
     tape.at = 0;
-    return { parts, notes };
-  }
-
-  private *checkedChunks(
-    slices: readonly RecordSpan[],
-    skip: ReadonlySet<number> | undefined,
-    checked: readonly CheckedChunk[],
-  ): Iterable<Message[]> {
-    const walk = new SpanWalk(slices, skip);
-    for (const chunk of checked) yield this.buildChunk(walk, chunk);
+    return { parts, notes, size: notes.byteLength + 8 * parts.length + decoded };
   }
 
   private buildChunk(walk: SpanWalk, { parts, notes }: CheckedChunk): Message[] {
@@ -166,8 +179,6 @@ export class MessageDecoder {
   }
 
   private read(cursor: RecordCursor, readKey = this.key.read, readValue = this.value.read): Message {
-    const { topic, partition } = cursor.batch.source;
-    const { offset, timestamp } = cursor;
     let key: unknown = null;
     let part = 'key';
     try {
@@ -176,10 +187,10 @@ export class MessageDecoder {
       part = 'value';
       const value = cursor.valueLength < 0 ? null : readValue(cursor, cursor.valueStart, cursor.valueLength);
       const headers = cursor.headerCount === 0 ? NO_HEADERS[this.settings.headers] : this.headers(cursor);
-      return { key, value, headers, topic, partition, offset, timestamp };
+      return new PlainMessage(cursor, key, value, headers);
     } catch (error) {
       ignore(key);
-      throw this.failure(part, { topic, partition, offset }, error);
+      throw this.failure(part, { ...cursor.batch.source, offset: cursor.offset }, error);
     }
   }
 

@@ -203,7 +203,9 @@ describe('a stream of JSON', () => {
       batchOf(records.slice(baseOffset, baseOffset + 500), { baseOffset, compression: 'gzip' }),
     );
     const spans = (await readerOf(Buffer.concat(await Promise.all(batches)), { offset: 3 })).take(1490);
-    const { chunks, dead } = await decoderOf({ key: 'json', value: 'json' }).sift(spans);
+    const decoder = decoderOf({ key: 'json', value: 'json' });
+    const { checked, dead } = decoder.check(spans);
+    const chunks = () => decoder.build(spans, new Set(dead.map(({ offset }) => offset)), checked);
 
     const read = (part) => (part === null ? null : expected(Buffer.from(part)));
     const all = records

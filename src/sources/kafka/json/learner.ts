@@ -1,6 +1,6 @@
 // `JSON.parse` is most of the cost of reading a topic of JSON. But the messages of a topic nearly always have the same
 // fields in the same order, and a parser made for that shape is much quicker: it compares the names as bytes, and
-// builds objects from literals. It accepts only text for which `JSON.parse` gives the very same value.
+// builds each object in one step. It accepts only text for which `JSON.parse` gives the very same value.
 import type { RecordCursor } from '../../../clients/kafka/record-cursor.js';
 import { isPlainObject } from '../../../common/kinds.js';
 import type { Selection } from './fields.js';

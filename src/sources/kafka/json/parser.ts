@@ -1,6 +1,7 @@
 // Writes the code of both passes for a shape. In it, `at` is a place in the text and `t` a place on the tape.
 import type { RecordCursor } from '../../../clients/kafka/record-cursor.js';
 import { compile } from '../../../common/compile.js';
+import { plainClass } from '../plain-class.js';
 import { pickWithin, type Selection } from './fields.js';
 import { bytes, irregular, MISS, scalar, UNWANTED, view } from './scanner.js';
 import type { Field, Shape } from './shape.js';
@@ -24,9 +25,11 @@ let generated = 0;
 /** @param spaced Allows a space after each comma and colon, as Python writes. */
 export function parserFor(shape: Shape, wanted: true | Selection, spaced: boolean): Parser | undefined {
   const builder = new BuildCode();
-  const given = { bytes, view, cells, tape, scalar, irregular, valueAt, pickWithin, selections: builder.selections };
+  const build = builder.value(shape, wanted, 'value');
+  const { selections, classes } = builder;
+  const given = { bytes, view, cells, tape, scalar, irregular, valueAt, pickWithin, plainClass, Array, selections };
   // V8 shares what it has learnt between equal texts, so each has a name of its own.
-  const code = `'use strict'; return {
+  const code = `'use strict'; ${classes.join('\n')} return {
     scan: function scan${generated++}(at, end) {
       let t = tape.at;
       ${new ScanCode(spaced).value(shape, wanted)}
@@ -36,7 +39,7 @@ export function parserFor(shape: Shape, wanted: true | Selection, spaced: boolea
     },
     build({ bytes: source }) {
       let t = tape.at, value;
-      ${builder.value(shape, wanted, 'value')}
+      ${build}
       tape.at = t;
       return value;
     },
@@ -110,6 +113,7 @@ function matches(text: Buffer): string {
 
 class BuildCode {
   readonly selections: Selection[] = [];
+  readonly classes: string[] = [];
   private variables = 0;
 
   /** Code that leaves the value in the variable `to`, or `undefined` for an absent field. */
@@ -123,7 +127,7 @@ class BuildCode {
       { ${to} = ${other}; t += 2; }`;
   }
 
-  /** A literal is much quicker than adding fields one by one, so each variant that was seen has its own. */
+  /** A constructor is much quicker than adding fields one by one, so each variant that was seen has its own. */
   private object({ fields, variants }: Shape, wanted: true | Selection, to: string): string {
     const parts = fields!.flatMap((field) => {
       const inner = within(wanted, field);
@@ -131,29 +135,38 @@ class BuildCode {
       return inner ? { field, variable, code: `let ${variable}; ${this.value(field.shape, inner, variable)}` } : [];
     });
     const optional = parts.filter(({ field }) => field.optional);
-    const literals = new Map<number, string>();
+    const makers = new Map<number, string>();
     for (const variant of variants) {
       const present = parts.filter(({ field }) => !field.optional || variant.includes(field));
       const bits = optional.reduce((sum, part, n) => (present.includes(part) ? sum + 2 ** n : sum), 0);
-      literals.set(bits, `{ ${present.map(({ field, variable }) => `"${field.name}": ${variable}`).join()} }`);
+      if (!makers.has(bits)) makers.set(bits, this.construct(present));
     }
     const values = parts.map(({ code }) => code).join('');
-    if (optional.length === 0) return `${values} ${to} = ${literals.get(0)};`;
+    if (optional.length === 0) return `${values} ${to} = ${makers.get(0)};`;
     return `${values}
       switch (${optional.map(({ variable }, n) => `(${variable} === undefined ? 0 : ${2 ** n})`).join(' + ')}) {
-        ${Array.from(literals, ([bits, literal]) => `case ${bits}: ${to} = ${literal}; break;`).join('\n')}
+        ${Array.from(makers, ([bits, make]) => `case ${bits}: ${to} = ${make}; break;`).join('\n')}
         default:
           ${to} = {};
           ${parts.map(({ field, variable }) => `if (${variable} !== undefined) ${to}["${field.name}"] = ${variable};`).join('\n')}
       }`;
   }
 
+  private construct(parts: readonly { field: Field; variable: string }[]): string {
+    const name = `Variant${this.classes.length}`;
+    const variables = parts.map(({ variable }) => variable).join();
+    const stores = parts.map(({ field, variable }) => `this["${field.name}"] = ${variable};`).join(' ');
+    this.classes.push(`const ${name} = plainClass(function (${variables}) { ${stores} });`);
+    return `new ${name}(${variables})`;
+  }
+
+  /** With `new`, V8 would watch the arrays as it does literals: see `plainClass`. */
   private array(items: Shape, wanted: true | Selection, to: string): string {
     const item = `v${this.variables++}`;
     return `
       const count = cells[t + 1];
       t += 2;
-      ${to} = new Array(count);
+      ${to} = Array(count);
       for (let n = 0; n < count; n++) { let ${item}; ${this.value(items, wanted, item)} ${to}[n] = ${item}; }`;
   }
 }
