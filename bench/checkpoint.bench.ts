@@ -1,5 +1,7 @@
 import { strictEqual } from 'node:assert';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import {
@@ -11,9 +13,9 @@ import {
   type KeyState,
   type Pair,
 } from 'rxjs-microbatch';
-import { directoryCheckpoint } from 'rxjs-microbatch/node';
+import { directoryCheckpoint, socketTextStream } from 'rxjs-microbatch/node';
 import { manualJob } from './drive.js';
-import { race, seededRandom, target } from './harness.js';
+import { median, race, seededRandom, target } from './harness.js';
 
 const directory = mkdtempSync(join(tmpdir(), 'microbatch-bench-'));
 const checkpoint = directoryCheckpoint(directory);
@@ -78,34 +80,52 @@ async function restore() {
   await race('Restore 1M keys and run the first batch', { directoryCheckpoint: { run } }, { rounds: 3, warmUp: 0 });
 }
 
-/** A socket or an Observable also writes every record ahead. `npm run bench:peers -- checkpoint` has the cost for a replayable source. */
+/** Sends a file some times over to each client. It is a process of its own, so that its CPU time is not counted. */
+const SENDER = `
+  const text = require('node:fs').readFileSync(process.argv[1]);
+  const server = require('node:net').createServer((socket) => {
+    for (let n = 0; n < Number(process.argv[2]); n++) socket.write(text);
+    socket.end();
+  });
+  server.listen(0, '127.0.0.1', () => console.log(server.address().port));
+  process.stdin.on('end', () => process.exit()).resume();`;
+
+/** A socket's records are written ahead. `npm run bench:peers -- checkpoint` has the cost for a replayable source. */
 async function writeAhead() {
+  const [LINES, TIMES] = [100_000, 20];
   const random = seededRandom();
-  const lines = range(300_000, () => range(10, () => `word${random(20_000)}`).join(' '));
-  async function contender(name: string, store?: typeof checkpoint) {
-    let words = 0;
-    const job = await manualJob<string>(
-      (input) => [
-        input.pipe(
+  const file = join(directory, 'lines.txt');
+  writeFileSync(file, range(LINES, () => `${range(10, () => `word${random(20_000)}`).join(' ')}\n`).join(''));
+  const sender = spawn(process.execPath, ['-e', SENDER, file, String(TIMES)], { stdio: ['pipe', 'pipe', 'inherit'] });
+  const port = parseInt(String((await once(sender.stdout, 'data'))[0]));
+
+  let jobs = 0;
+  const contender = (store?: typeof checkpoint) => ({
+    walls: [] as number[],
+    prepare: gc,
+    async run() {
+      const start = performance.now();
+      const job = createJob({ name: `socket-${jobs++}`, batchInterval: '100ms', checkpoint: store });
+      let words = 0;
+      await job.run(
+        socketTextStream(job, { host: '127.0.0.1', port, reconnect: false }).pipe(
           flatMapRecords((line) => line.split(' ')),
           countByValue(),
-          mapWithState(add, { name: 'sums' }),
-          foreachBatch((batch) => (words = batch.collect().reduce((a, b) => a + b))),
+          foreachBatch((batch) => void batch.collect().forEach(([, count]) => (words += count))),
         ),
-      ],
-      { name, checkpoint: store },
-    );
-    return { run: () => (job.send(lines), job.tick().then(() => words)), stop: job.stop };
-  }
-  const contenders = {
-    'no checkpoint': await contender('none'),
-    directoryCheckpoint: await contender('ahead', checkpoint),
-  };
-  const times = await race('Running word count from an Observable, 300,000 lines a batch', contenders);
-  for (const { stop } of Object.values(contenders)) await stop();
-  console.log(
-    `         throughput lost to writing ahead: ${(100 * (1 - times['no checkpoint'] / times.directoryCheckpoint)).toFixed(1)}%`,
-  );
+      );
+      this.walls.push(performance.now() - start);
+      strictEqual(words, 10 * LINES * TIMES);
+    },
+  });
+  const [none, ahead] = [contender(), contender(checkpoint)];
+  const title = `Word count of ${(LINES * TIMES).toLocaleString('en')} lines from a socket, in 100 ms batches`;
+  const contenders = { 'no checkpoint': none, directoryCheckpoint: ahead };
+  const cpu = await race(title, contenders, { clock: 'cpu', rounds: 5, warmUp: 1 }).finally(() => sender.stdin.end());
+  const lost = (without: number, withIt: number) => 100 * (1 - without / withIt);
+  const [wallWithout, wallWith] = [none, ahead].map(({ walls }) => median(walls.slice(1)));
+  target('throughput lost, by CPU', lost(cpu['no checkpoint'], cpu.directoryCheckpoint), { atMost: 15 }, '%');
+  target('throughput lost, by the clock', lost(wallWithout, wallWith), { atMost: 15 }, '%');
 }
 
 try {

@@ -6,6 +6,8 @@ const encoder = new TextEncoder();
 // In a sandbox such as Jest's, each look-up of a global is slow.
 const { imul } = Math;
 const scratch = new Uint8Array(3072);
+/** From this many bytes, it pays to make a view that reads four at a time. */
+const LONG = 1024;
 
 /**
  * The partition, from 0, that a key belongs to. The answer is the same in every process and release. Strings and byte
@@ -36,8 +38,12 @@ export function murmur2(bytes: Uint8Array, length = bytes.length): number {
   const m = 0x5bd1e995;
   const whole = length - (length % 4);
   let hash = 0x9747b28c ^ length;
+  const view = length >= LONG ? new DataView(bytes.buffer, bytes.byteOffset, length) : undefined;
   for (let i = 0; i < whole; i += 4) {
-    const word = imul(bytes[i] | (bytes[i + 1] << 8) | (bytes[i + 2] << 16) | (bytes[i + 3] << 24), m);
+    const four = view
+      ? view.getInt32(i, true)
+      : bytes[i] | (bytes[i + 1] << 8) | (bytes[i + 2] << 16) | (bytes[i + 3] << 24);
+    const word = imul(four, m);
     hash = imul(hash, m) ^ imul(word ^ (word >>> 24), m);
   }
   if (whole < length) {

@@ -9,6 +9,7 @@ import { decodeValue, encodeValue } from '../state/codec.js';
 import { matchProgram, type Program } from './compatibility.js';
 import { EMPTY_LOG } from './log-extent.js';
 import { isSinkOwner, type Owner, type SavedOwner } from './owner.js';
+import { PlanEncoder } from './plan-encoder.js';
 import { RUN } from './run-mark.js';
 import { marksSince } from './sink-memory.js';
 import type { StateHome } from './state-home.js';
@@ -58,6 +59,7 @@ export class Checkpoint implements SinkLink {
   readonly replayed: readonly Mark[];
   readonly confirmations = new Map<string, () => Promise<void>>();
   markTime: number | undefined;
+  private readonly plans = new PlanEncoder();
 
   private constructor(
     private readonly values: StoredValues,
@@ -129,7 +131,7 @@ export class Checkpoint implements SinkLink {
       const now = Date.now();
       this.markTime = now % this.head.interval === 0 ? now + 1 : now;
     }
-    const bytes = encodePlan({ ...plan, markTime: this.markTime });
+    const bytes = this.plans.encode({ ...plan, markTime: this.markTime });
     yield* this.write({ planParts: this.values.putParts('plan', 0, bytes) });
   }
 
@@ -161,14 +163,5 @@ export class Checkpoint implements SinkLink {
     this.head = { ...this.head, ...changes };
     this.values.put('head', encodeValue(this.head));
     yield* this.values.flush(afterOutage);
-  }
-}
-
-function encodePlan(plan: LoggedPlan): Uint8Array {
-  try {
-    return encodeValue(plan);
-  } catch (error) {
-    const message = `Records from a socket, an Observable or a pollSource with no replay are written ahead to the checkpoint, but ${messageOf(error)}`;
-    throw new MicroBatchError('UNSAVABLE_VALUE', message, { cause: error, batch: plan });
   }
 }

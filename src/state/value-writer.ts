@@ -1,9 +1,7 @@
 import { MicroBatchError } from '../common/errors.js';
 import { isPlainObject, tagOf } from '../common/kinds.js';
+import { encoder, LONE_SURROGATE, RUN_LENGTH, StringRun } from './string-runs.js';
 import { BINARY_TYPES, MAX_DEPTH, Tag } from './tags.js';
-
-const encoder = new TextEncoder();
-const LONE_SURROGATE = /\p{Surrogate}/u;
 
 /** Appends values to a growing buffer, in the format of `tags.ts`. */
 export class ValueWriter {
@@ -106,6 +104,22 @@ export class ValueWriter {
     return true;
   }
 
+  /** The items of a long array that seems to hold strings. */
+  private strings(items: readonly unknown[], depth: number): void {
+    let size = 0;
+    for (const item of items) size += typeof item === 'string' ? item.length + 3 : 0;
+    // The spare room is for the last run, which asks for more than it needs.
+    this.reserve(size + Math.min(2 * size, 2 ** 18));
+    for (let from = 0; from < items.length; from += RUN_LENGTH) {
+      const values = items.slice(from, from + RUN_LENGTH);
+      const run = StringRun.of(values);
+      if (run) this.reserve(run.maxBytes);
+      const end = run?.write(this.buffer, this.length);
+      if (end !== undefined) this.length = end;
+      else for (const value of values) this.value(value, depth);
+    }
+  }
+
   private object(value: object, depth: number): void {
     if (depth > MAX_DEPTH) throw unsavable(`a circular value, or one nested more than ${MAX_DEPTH} levels deep,`);
     if (isPlainObject(value)) {
@@ -121,7 +135,8 @@ export class ValueWriter {
     const type = value.constructor?.name;
     if (Array.isArray(value) && type === 'Array') {
       this.counted(Tag.array, value.length);
-      for (let i = 0; i < value.length; i++) this.value(value[i], depth);
+      if (value.length >= RUN_LENGTH && typeof value[0] === 'string') this.strings(value, depth);
+      else for (let i = 0; i < value.length; i++) this.value(value[i], depth);
     } else if (type !== tagOf(value) && !(type === 'Buffer' && ArrayBuffer.isView(value))) {
       throw unsavable(`an instance of ${type || 'a class'}`);
     } else if (type === 'Date') {

@@ -37,6 +37,7 @@ test("strings and bytes go where kafkajs's Java-compatible partitioner sends the
     fc.string({ unit: 'grapheme' }),
     fc.string({ minLength: 1020, maxLength: 1030 }),
     fc.uint8Array(),
+    fc.uint8Array({ minLength: 1024, maxLength: 1030 }).map((bytes) => bytes.subarray(1)),
   );
   const agrees = (key) =>
     expect(partitionForKey(key, 7)).toBe(kafka({ topic: 't', partitionMetadata, message: { key: Buffer.from(key) } }));

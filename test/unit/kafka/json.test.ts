@@ -5,6 +5,8 @@ import { jsonOf } from 'rxjs-microbatch/kafka';
 import { JsonLearner } from '../../../src/sources/kafka/json/learner.js';
 import { tape } from '../../../src/sources/kafka/json/tape.js';
 import { settingsOf } from '../../../src/sources/kafka/json-of.js';
+import { RangeDecoder } from '../../../src/sources/kafka/range-decoder.js';
+import { MemoryGauge } from '../../../src/sources/memory-gauge.js';
 import { batchOf, decodeAll, decoderOf, readerOf } from './batches.js';
 
 const decode = async (texts, settings) =>
@@ -276,4 +278,26 @@ describe('jsonOf with fields', () => {
     expect(() => jsonOf({ fields: 'a' })).toThrow('Use an array of names, or an object');
     expect(() => jsonOf({ fields: circle })).toThrow('no circle');
   });
+});
+
+test('a batch with more to remember of its check than there is room for still gives each message once', async () => {
+  // Each is over a megabyte, so it is decoded whole, and counts as several.
+  const text = 'x'.repeat(2 ** 20);
+  const values = Array.from({ length: 60 }, (_, n) => (n % 7 === 3 ? '{' : `{"n":${n},"s":"${n % 2 ? '' : text}"}`));
+  const batches = await Promise.all(values.map((value, baseOffset) => batchOf([{ value }], { baseOffset })));
+  const spans = (await readerOf(Buffer.concat(batches))).take();
+  const delivered = [];
+  const letters = { deliver: async (some) => void delivered.push(...some.map(({ offset }) => offset)) };
+  const settings = { key: 'string', value: 'json', headers: 'raw', deadLetter() {} };
+  const decoder = new RangeDecoder(settings, letters, {}, new AbortController().signal);
+  const [{ range, messages }] = await decoder.decode(
+    [{ range: { topic: 't', partition: 0 }, spans }],
+    new MemoryGauge(),
+  );
+
+  const offsetsOf = (dead: boolean) => [...values.keys()].filter((n) => (values[n] === '{') === dead);
+  expect([delivered, range.dead, messages.count()]).toEqual([offsetsOf(true), offsetsOf(true), 51]);
+  const [first, second] = [messages.collect(), messages.collect()];
+  expect(first.map(({ value }) => value.n)).toEqual(offsetsOf(false));
+  expect([first[0] === second[0], first[50] === second[50]]).toEqual([true, false]);
 });

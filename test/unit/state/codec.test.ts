@@ -68,3 +68,33 @@ test('bytes that were cut short are an error', () => {
   };
   fc.assert(fc.property(anything, fc.nat(), refused), { seed: 6, numRuns: 300 });
 });
+
+test('a long array of strings comes back as it was, whatever else is among them', () => {
+  const usual = fc.oneof(
+    ...['ab ', 'aé', 'a山🎁\uFEFF'].flatMap((units) =>
+      [42, 43, 200].map((maxLength) =>
+        fc.array(fc.string({ unit: fc.constantFrom(...units), maxLength, size: 'max' }), { minLength: 1 }),
+      ),
+    ),
+  );
+  const odd = fc.constantFrom(
+    '\0',
+    'é\0',
+    '\0\0\0é',
+    '\ud83c',
+    '\udf81',
+    '山'.repeat(42),
+    '山'.repeat(4096),
+    'x'.repeat(20_000),
+    1,
+    undefined,
+  );
+  const edits = fc.array(fc.tuple(fc.oneof(fc.nat(599), fc.constantFrom(0, 255, 256, 599)), odd), { maxLength: 3 });
+  const property = fc.property(usual, edits, (strings, changes) => {
+    const items: unknown[] = Array.from({ length: 600 }, (_, n) => strings[n % strings.length]);
+    for (const [at, item] of changes) items[at] = item;
+    const [back, after] = decodeValue(encodeValue([items, 'after']));
+    return after === 'after' && back.length === 600 && items.every((item, n) => item === back[n]);
+  });
+  fc.assert(property, { seed: 1, numRuns: 200 });
+});
