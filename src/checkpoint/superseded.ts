@@ -1,6 +1,5 @@
 // Most of a restore goes into putting rows in their place, and in a log that has been in use most rows are replaced by
 // later ones. Counting the rows of each key first, which takes little, lets a restore pass over all but the last.
-import { Tag } from '../state/tags.js';
 import { ValueReader } from '../state/value-reader.js';
 import { giveRow, type LogVisitor, type MapVisitor } from './log-format.js';
 
@@ -31,8 +30,7 @@ class Counts {
 
 function orderOf(bytes: Uint8Array, from: number, to: number): number {
   const reader = new ValueReader(bytes, from, to);
-  if (bytes[from] !== Tag.utf8) reader.value();
-  else reader.skip((reader.natural(), reader.natural()));
+  reader.pass();
   return reader.natural();
 }
 

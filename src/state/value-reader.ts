@@ -4,6 +4,8 @@ import { BINARY_TYPES, MAX_DEPTH, Tag } from './tags.js';
 const decoder = new TextDecoder('utf-8', { ignoreBOM: true });
 const floatView = new DataView(new ArrayBuffer(8));
 const names = new Array<string>(256);
+/** An array of each length, for text that is too short to be worth a call to the decoder. */
+const CODES = /* @__PURE__ */ Array.from({ length: 41 }, (_, length) => Array.from({ length }, () => 0));
 
 /** Reads what a `ValueWriter` wrote. Values share no memory with the input. */
 export class ValueReader {
@@ -75,6 +77,13 @@ export class ValueReader {
     }
   }
 
+  /** Moves past a value. Text, which most keys are, is not decoded. */
+  pass(): void {
+    if (this.bytes[this.at] !== Tag.utf8) return void this.value();
+    this.skip(1);
+    this.skip(this.natural());
+  }
+
   private float(): number {
     const start = this.skip(8);
     for (let i = 0; i < 8; i++) floatView.setUint8(i, this.bytes[start + i]);
@@ -123,11 +132,11 @@ export class ValueReader {
 
   private utf8(): string {
     const start = this.skip(this.natural());
-    // Past 12 characters V8 would keep the pieces of a concatenation, so longer text goes to the decoder.
-    if (this.at - start <= 12) {
-      let text = '';
-      for (let i = start; i < this.at && this.bytes[i] < 0x80; i++) text += String.fromCharCode(this.bytes[i]);
-      if (text.length === this.at - start) return text;
+    const codes = CODES[this.at - start];
+    if (codes) {
+      let all = 0;
+      for (let i = 0; i < codes.length; i++) all |= codes[i] = this.bytes[start + i];
+      if (all < 0x80) return String.fromCharCode(...codes);
     }
     return decoder.decode(this.bytes.subarray(start, this.at));
   }

@@ -6,13 +6,9 @@ import { BINARY_TYPES, MAX_DEPTH, Tag } from './tags.js';
 /** Appends values to a growing buffer, in the format of `tags.ts`. */
 export class ValueWriter {
   length = 0;
-  private buffer = new Uint8Array(256);
+  /** It is replaced as it grows, and only `length` bytes of it count. */
+  buffer = new Uint8Array(256);
   private view = new DataView(this.buffer.buffer);
-
-  /** When this changes, the bytes have moved. */
-  get capacity(): number {
-    return this.buffer.length;
-  }
 
   bytes(): Uint8Array {
     return this.buffer.subarray(0, this.length);

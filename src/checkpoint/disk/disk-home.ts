@@ -19,13 +19,13 @@ export interface CacheShare {
   readonly homes: Set<DiskHome>;
 }
 
-/** How much of a log goes into one transaction. Each copies the pages that it touches, and holds up the event loop. */
+/** How many bytes of rows a rebuild gathers and sorts. To write them holds up the event loop. */
 const REBUILT_AT_ONCE = 24 * 2 ** 20;
+const PAUSE_EVERY = 4 * 2 ** 20;
 const FILE_BYTES_PER_BYTE = 6;
-/** No operation of a log is much shorter. */
-const BYTES_PER_PAGE = 8;
-
-const roomFor = (bytes: number) => ({ bytes, pages: bytes / BYTES_PER_PAGE });
+/** The most that each buffer of rows behind may hold, which a start after a crash takes in again, and its share of the cache's size. */
+const MAX_BEHIND = 8 * 2 ** 20;
+const BEHIND_SHARE = 1 / 8;
 
 /** One job's state in a folder, which is a function of the checkpoint's log: it takes in what has been committed. */
 export class DiskHome implements StateHome {
@@ -33,6 +33,8 @@ export class DiskHome implements StateHome {
   private closing: Promise<void> | undefined;
   private tables!: Tables;
   private settled = 0;
+  /** It was closed with rows that it could not write. */
+  private unfinished = false;
 
   constructor(
     private readonly path: string,
@@ -77,19 +79,13 @@ export class DiskHome implements StateHome {
       drop: (owner) => tables.drop(owner),
       select(owner, map) {
         const table = tables.table(owner, map);
-        if (table.size === 0) table.listed.layout = mapOf(owner, map)!.layout ?? 'keys';
+        table.adopt(mapOf(owner, map)!.layout ?? 'keys');
         return table;
       },
     });
     if (++this.settled === 2) tables.folder.proven();
-    tables.counting = false;
-    tables.transact(() => {
-      reader.push(changes);
-      reader.end();
-      for (const { listed } of tables.all) listed.size = mapOf(listed.owner, listed.map)?.size ?? listed.size;
-      tables.deleteDead(Math.ceil(changes.length / BYTES_PER_PAGE));
-      tables.stamp = stamp;
-    }, roomFor(changes.length));
+    const behind = Math.min(MAX_BEHIND, BEHIND_SHARE * this.allowed);
+    tables.commit(() => (reader.push(changes), reader.end()), changes.length, stamp, behind);
     this.makeRoom(owners.flatMap(({ state }) => [...state.maps.values()].filter((map) => map instanceof CachedMap)));
   }
 
@@ -97,6 +93,7 @@ export class DiskHome implements StateHome {
     const read = (tables: Tables) => (state.onRecord ? tables.find(name, map)?.read(keyId(key))?.value : undefined);
     if (!this.closing) return read(this.tables);
     await this.closing;
+    if (this.unfinished) throw this.tables.folder.gone();
     return this.tables.folder.reopened((folder) => read(new Tables(folder)));
   }
 
@@ -106,7 +103,12 @@ export class DiskHome implements StateHome {
 
   close(): Promise<void> | undefined {
     this.cache.homes.delete(this);
+    if (!this.closing && this.folder) this.unfinished = !this.tables.tryToFlush();
     return (this.closing ??= this.folder?.close());
+  }
+
+  private get allowed(): number {
+    return this.cache.bytes / this.cache.homes.size;
   }
 
   private open(reuse: boolean, expectedBytes = 0): void {
@@ -118,9 +120,9 @@ export class DiskHome implements StateHome {
   private *catchUp(log: SavedLog): Coroutine<boolean> {
     try {
       if (!this.folder) this.open(true);
-      const { stamp } = this.tables;
-      if (!stamp || !leadsTo(stamp, log.extent)) return false;
-      yield* this.takeIn(log, stamp.to);
+      const { stamp, wholeTo } = this.tables;
+      if (!stamp || !leadsTo(stamp, log.extent) || wholeTo < log.extent.parts[0]) return false;
+      yield* this.takeIn(log, wholeTo);
       return true;
     } catch (error) {
       if (error instanceof MicroBatchError && error.code === 'STATE_FAILED') return false;
@@ -134,21 +136,15 @@ export class DiskHome implements StateHome {
       drop: (owner) => tables.drop(owner),
       select: (owner, map) => (log.owners.some(({ name }) => name === owner) ? tables.table(owner, map) : undefined),
     });
-    const waiting: Uint8Array[] = [];
+    const stamp = tables.stamp && log.stamp;
     let bytes = 0;
-    const apply = (last: boolean) => {
-      tables.transact(() => {
-        for (const part of waiting.splice(0)) reader.push(part);
-        if (last) reader.end();
-        tables.stamp = last ? log.stamp : undefined;
-      }, roomFor(bytes));
-      bytes = 0;
-    };
     yield* log.read([from, log.stamp.to], (part) => {
-      waiting.push(part);
-      return (bytes += part.length) < REBUILT_AT_ONCE ? undefined : (apply(false), this.pause());
+      tables.takeIn(() => reader.push(part), part.length, stamp);
+      if (tables.behind.bytes >= REBUILT_AT_ONCE) tables.flush();
+      return (bytes += part.length) < PAUSE_EVERY ? undefined : ((bytes = 0), this.pause());
     });
-    apply(true);
+    tables.takeIn(() => reader.end(), 0, stamp);
+    tables.reach(log.stamp);
 
     for (const { name, layouts = {} } of log.owners) {
       for (const [map, layout] of Object.entries(layouts)) {
@@ -165,7 +161,7 @@ export class DiskHome implements StateHome {
   }
 
   private makeRoom(maps: readonly CachedMap[]): void {
-    const allowed = this.cache.bytes / this.cache.homes.size;
+    const { allowed } = this;
     let [young, old] = [0, 0];
     for (const map of maps) {
       map.settle();

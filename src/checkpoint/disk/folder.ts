@@ -7,6 +7,8 @@ import { messageOf, MicroBatchError } from '../../common/errors.js';
 import { loadNative } from '../../common/packages.js';
 import type { Eventually } from '../../runtime/eventually.js';
 import { ValueReader } from '../../state/value-reader.js';
+import { fnv } from './fnv.js';
+import { isBefore } from './keys.js';
 import { Seal } from './seal.js';
 
 /** What lmdb's types leave out. */
@@ -24,8 +26,10 @@ export const loadLmdb = (): Eventually<unknown> =>
 /** A new database gets a new name, so that nothing is deleted from under a process that has the old one mapped. */
 const OURS = /^(state-[0-9a-f]{16}\.mdb)(-lock|-seal)?$/;
 /** The keys that begin with 0 are not a table's. */
-const TOKEN = Uint8Array.of(0, 0);
+const TOKEN = Buffer.of(0, 0);
 const CHECKSUM = 4;
+/** About how much a scan reads ahead at most. */
+const PAGE_BYTES = 2 ** 16;
 const SPARE_ROOM = 16 * 2 ** 20;
 /**
  * With a writable map, LMDB aborts the process when a transaction frees a page of its own making while no earlier one
@@ -37,7 +41,6 @@ const FIRST_WRITES = 3;
  * then fails the commit with MDB_BAD_TXN. A list that each transaction loads afresh is saved whole.
  */
 const FRESH_FREE_LIST = { maxFreeSpaceToRetain: 0 };
-const NO_OVERWRITE = { noOverwrite: true };
 const ENCODING = { encoding: 'binary', keyEncoding: 'binary', noSubdir: true } as const;
 
 /** One job's LMDB database, with a checksum on each key and its value. The process that opened it last has it. */
@@ -46,6 +49,8 @@ export class Folder {
   private readonly row = rowOf(1024);
   /** What is read between two writes. It was taken while the database was ours, and so holds nobody else's commits. */
   private snapshot: { transaction: Lmdb.Transaction } | undefined;
+  /** Two keys that are known to have none between them. New keys that rise all fall into one gap. */
+  private gap: readonly [Uint8Array, Uint8Array | undefined] | undefined;
   private writing = false;
   private writes = 0;
   private closed = false;
@@ -118,13 +123,7 @@ export class Folder {
     } catch (error) {
       throw this.explain(error);
     }
-    if (!bytes) return undefined;
-    const { length } = bytes;
-    // A value of 16 MiB or more may come as a view of the map, which is no Buffer.
-    const saved = bytes[0] | (bytes[1] << 8) | (bytes[2] << 16) | (bytes[3] << 24);
-    if (length < CHECKSUM || saved !== checksum(key, bytes, CHECKSUM, length))
-      throw this.damaged('a value fails its checksum');
-    return new ValueReader(bytes, CHECKSUM, length);
+    return bytes && this.checked(key, bytes);
   }
 
   /** As `get`, for a key that the database itself has named. */
@@ -134,23 +133,39 @@ export class Folder {
     return value;
   }
 
-  /** As `keys`, with values. It checks the key that ends the range too, or a damaged one could hide all after it. */
+  /**
+   * For a key that `get` has not found. Damage to its bytes, or to those of a key that the search went by, would make
+   * it look new. If the keys on either side of it are whole, it was never there.
+   */
+  confirmAbsent(key: Uint8Array): void {
+    if (this.gap && inOrder(this.gap[0], key, this.gap[1])) return;
+    const [before, after] = [true, false].map((reverse) => this.page({ start: key, reverse, limit: 1 }).at(0));
+    if (!before || !inOrder(before.key, key, after?.key)) throw this.damaged('its keys are out of order');
+    for (const row of [before, after]) if (row && !TOKEN.equals(row.key)) this.checked(row.key, row.value);
+    this.gap = [before.key, after?.key];
+  }
+
+  /**
+   * The rows from `start` up to but not including `end`, with no cursor held between two of them. It checks the row
+   * that ends the range too, or a damaged key could hide all after it.
+   */
   *rows(start: Uint8Array, end: Uint8Array, exclusiveStart = false): Generator<[Uint8Array, ValueReader], undefined> {
-    for (let writes; writes !== this.writes; exclusiveStart = true) {
-      writes = this.writes;
-      for (const key of this.keys(start, undefined, exclusiveStart)) {
-        const value = this.listed(key);
-        if (Buffer.compare(key, end) >= 0) return;
-        yield [(start = key), value];
-        // The keys that were read ahead may have been deleted.
+    for (let limit = 2; ; limit = Math.min(4 * limit, 1024), exclusiveStart = true) {
+      const [{ writes }, page] = [this, this.page({ start, limit, exclusiveStart })];
+      if (page.length === 0) return;
+      for (const { key, value } of page) {
+        const row = this.checked(key, value);
+        if (!isBefore(key, end)) return;
+        yield [(start = key), row];
+        // The rows that were read ahead may have changed.
         if (writes !== this.writes) break;
       }
     }
   }
 
-  /** The keys from `start` up to but not including `end`. It holds no cursor between two of them. */
-  *keys(start: Uint8Array, end: Uint8Array | undefined, exclusiveStart = false): Iterable<Uint8Array> {
-    for (let limit = 4; ; limit = Math.min(4 * limit, 1024), exclusiveStart = true) {
+  /** As `rows`, for keys alone, which are not checked. */
+  *keys(start: Uint8Array, end: Uint8Array): Iterable<Uint8Array> {
+    for (let limit = 4, exclusiveStart = false; ; limit = Math.min(4 * limit, 1024), exclusiveStart = true) {
       const page: Uint8Array[] = [];
       try {
         for (const key of this.db.getKeys({ start, end, limit, exclusiveStart, ...this.reading() })) page.push(key);
@@ -169,6 +184,7 @@ export class Folder {
     this.release();
     this.writing = true;
     this.writes++;
+    this.gap = undefined;
     try {
       this.database.transactionSync(() => {
         if (!this.isOurs()) throw this.takenOver();
@@ -183,22 +199,23 @@ export class Folder {
     }
   }
 
-  /** With `count`, returns whether the key is new. */
-  put(key: Uint8Array, bytes: Uint8Array, from: number, to: number, count = false): boolean {
+  /** The number of keys, within a transaction. */
+  get count(): number {
+    return (this.db.getStats() as { entryCount: number }).entryCount;
+  }
+
+  put(key: Uint8Array, bytes: Uint8Array, from: number, to: number): void {
     const length = CHECKSUM + to - from;
     const row = length <= this.row.length ? this.row : rowOf(length);
     row.writeInt32LE(checksum(key, bytes, from, to), 0);
     if (to - from > 64) row.set(bytes.subarray(from, to), CHECKSUM);
     else for (let at = CHECKSUM; from < to;) row[at++] = bytes[from++];
     row.end = length;
-    if (count && (this.db.putSync(key, row, NO_OVERWRITE) as unknown)) return true;
     this.db.putSync(key, row);
-    return false;
   }
 
-  /** Returns whether the key was there. */
-  remove(key: Uint8Array): boolean {
-    return this.db.removeSync(key);
+  remove(key: Uint8Array): void {
+    this.db.removeSync(key);
   }
 
   proven(): void {
@@ -242,6 +259,29 @@ export class Folder {
     );
   }
 
+  private page(range: Lmdb.RangeOptions): { key: Uint8Array; value: Uint8Array }[] {
+    const page = [];
+    let bytes = 0;
+    try {
+      for (const row of this.db.getRange(Object.assign(range, this.reading()))) {
+        page.push(row);
+        if ((bytes += row.value.length) > PAGE_BYTES) break;
+      }
+    } catch (error) {
+      throw this.explain(error);
+    }
+    return page;
+  }
+
+  private checked(key: Uint8Array, bytes: Uint8Array): ValueReader {
+    const { length } = bytes;
+    // A value of 16 MiB or more may come as a view of the map, which is no Buffer.
+    const saved = bytes[0] | (bytes[1] << 8) | (bytes[2] << 16) | (bytes[3] << 24);
+    if (length < CHECKSUM || saved !== checksum(key, bytes, CHECKSUM, length))
+      throw this.damaged('a value fails its checksum');
+    return new ValueReader(bytes, CHECKSUM, length);
+  }
+
   private isOurs(): boolean {
     return this.token.equals(this.db.get(TOKEN, this.snapshot) ?? Buffer.alloc(0));
   }
@@ -264,7 +304,7 @@ export class Folder {
     return new MicroBatchError('FENCED', message);
   }
 
-  private gone(): MicroBatchError {
+  gone(): MicroBatchError {
     return new MicroBatchError(
       'FENCED',
       `The job has ended, and its state in ${this.path} has since been deleted, changed or opened by another run. ` +
@@ -281,15 +321,10 @@ export class Folder {
 /** lmdb takes the part of a buffer from its `start` to its `end`, which saves making a view for each row. */
 const rowOf = (length: number) => Object.assign(Buffer.allocUnsafeSlow(length), { start: 0, end: 0 });
 
-const { imul } = Math;
+const checksum = (key: Uint8Array, bytes: Uint8Array, from: number, to: number) => fnv(bytes, from, to, fnv(key));
 
-/** FNV-1a. */
-function checksum(key: Uint8Array, bytes: Uint8Array, from: number, to: number): number {
-  let hash = 0x811c9dc5 | 0;
-  for (let at = 0; at < key.length; at++) hash = imul(hash ^ key[at], 0x01000193);
-  while (from < to) hash = imul(hash ^ bytes[from++], 0x01000193);
-  return hash;
-}
+const inOrder = (before: Uint8Array, key: Uint8Array, after: Uint8Array | undefined) =>
+  isBefore(before, key) && (!after || isBefore(key, after));
 
 function tryToDelete(file: string): void {
   try {

@@ -4,6 +4,7 @@
 import { createHash } from 'node:crypto';
 import { keyId } from '../../batch/keys.js';
 import type { Entry } from '../../state/entry.js';
+import { Tag } from '../../state/tags.js';
 import { ValueReader } from '../../state/value-reader.js';
 import { ValueWriter } from '../../state/value-writer.js';
 
@@ -19,10 +20,10 @@ const floatView = new DataView(float.buffer);
 
 /** A view of the writer's bytes for each length, since a new one for each key would be most of the garbage. */
 const views: Uint8Array[] = [];
-let viewed = writer.capacity;
+let viewed = writer.buffer;
 
 function written(): Uint8Array {
-  if (viewed !== writer.capacity) [viewed, views.length] = [writer.capacity, 0];
+  if (viewed !== writer.buffer) [viewed, views.length] = [writer.buffer, 0];
   return (views[writer.length] ??= writer.bytes());
 }
 
@@ -70,10 +71,26 @@ function around(): Range {
   return [start, writer.bytes().slice()];
 }
 
-/** This and the two after it give bytes that last until the next call of any function here. */
+/** This and the four after it give bytes that last until the next call of any function here. */
 export function rowKey(table: number, id: unknown): Uint8Array {
   begin(table);
   writeKey(id);
+  return written();
+}
+
+/** The key of a row that is encoded, whose own key is from `from` to `to`. */
+export function rowKeyOf(table: number, bytes: Uint8Array, from: number, to: number): Uint8Array {
+  // Most text is its own id. It comes after a tag and a length, which here is one byte.
+  const plain = bytes[from] === Tag.utf8 && to - from < 0x80 && bytes[from + 2] !== 0;
+  if (!plain) return rowKey(table, keyId(new ValueReader(bytes, from, to).value()));
+  begin(table);
+  writer.raw(bytes, from, to);
+  return written();
+}
+
+export function keyAt(bytes: Uint8Array, from: number, to: number): Uint8Array {
+  writer.length = 0;
+  writer.raw(bytes, from, to);
   return written();
 }
 
@@ -119,4 +136,10 @@ function endOfGroup(indexed: Uint8Array): number {
   reader.natural();
   reader.skip(reader.natural());
   return reader.at;
+}
+
+/** In LMDB's order. Keys are too short for a call to `Buffer.compare` to pay. */
+export function isBefore(a: Uint8Array, b: Uint8Array): boolean {
+  for (let n = 0; n < a.length && n < b.length; n++) if (a[n] !== b[n]) return a[n] < b[n];
+  return a.length < b.length;
 }

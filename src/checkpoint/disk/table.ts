@@ -5,7 +5,8 @@ import { ValueReader } from '../../state/value-reader.js';
 import { ValueWriter } from '../../state/value-writer.js';
 import { readRow, writeRow, type MapVisitor } from '../log-format.js';
 import type { Folder } from './folder.js';
-import { indexKey, pastGroup, rangeOf, rowKey, rowKeyIn, timeRange } from './keys.js';
+import { indexKey, pastGroup, rangeOf, rowKey, rowKeyIn, rowKeyOf, timeRange } from './keys.js';
+import type { WriteBehind } from './write-behind.js';
 
 /** What a folder notes of a table. */
 export interface Listed {
@@ -15,6 +16,7 @@ export interface Listed {
   /** The id of its index. */
   index: number;
   layout: Layout;
+  /** The rows in the database, which leaves out those that are behind. */
   size: number;
   added: number;
 }
@@ -22,8 +24,10 @@ export interface Listed {
 /** What tables share. */
 export interface Shared {
   readonly folder: Folder;
-  /** Whether a put has to find out if its key is new. */
-  readonly counting: boolean;
+  /** It has rows only of tables with no index. */
+  readonly behind: WriteBehind;
+  /** Writes all that is behind. Not within a transaction. */
+  flush(): void;
   /** Gives a new id, and has the keys under the old one deleted by and by. */
   replace(id: number): number;
   transact(change: () => void, room: { bytes: number; pages: number }): void;
@@ -35,6 +39,8 @@ const INDEXED_AT_ONCE = 100_000;
 /** The rows of one map in a folder, and their index. They change only as a log tells them to. */
 export class Table implements Rows, MapVisitor {
   private readonly traffic = { rows: 0, bytes: 0 };
+  /** Some of its rows may be behind. */
+  private deferred = false;
 
   constructor(
     private readonly shared: Shared,
@@ -42,6 +48,8 @@ export class Table implements Rows, MapVisitor {
   ) {}
 
   get size(): number {
+    if (this.deferred && this.shared.behind.bytes > 0) this.shared.flush();
+    this.deferred = false;
     return this.listed.size;
   }
 
@@ -54,8 +62,10 @@ export class Table implements Rows, MapVisitor {
   }
 
   read(id: unknown): Entry | undefined {
-    const row = this.shared.folder.get(rowKey(this.listed.id, id));
-    return row && this.entryOf(row);
+    const key = rowKey(this.listed.id, id);
+    const row = this.rowAt(key);
+    if (!row) this.shared.folder.confirmAbsent(key);
+    return row && !row.done ? this.entryOf(row) : undefined;
   }
 
   *ordered(group?: unknown, from = -Infinity, to = Infinity): Iterable<Entry> {
@@ -74,6 +84,7 @@ export class Table implements Rows, MapVisitor {
   }
 
   *all(): Iterable<Entry> {
+    if (this.size === 0) return;
     for (const [, row] of this.shared.folder.rows(...rangeOf(this.listed.id))) yield this.entryOf(row);
   }
 
@@ -85,10 +96,10 @@ export class Table implements Rows, MapVisitor {
   *arranging(layout: Layout): Generator<void, void> {
     const { listed, shared } = this;
     if (listed.layout === layout) return;
+    let done = this.size === 0 || layout === 'keys';
     listed.layout = 'keys';
     listed.index = shared.replace(listed.index);
     const rows = shared.folder.rows(...rangeOf(listed.id));
-    let done = layout === 'keys' || listed.size === 0;
     const step = () => {
       for (let n = 0, next; n < INDEXED_AT_ONCE && !(done = !!(next = rows.next()).done); n++)
         this.enter(readRow(next.value![1], layout === 'timeline'), layout);
@@ -102,32 +113,35 @@ export class Table implements Rows, MapVisitor {
 
   put(key: unknown, value: unknown, time: number, order: number | undefined): void {
     const writer = new ValueWriter();
-    writeRow(writer, key, value, time, order ?? this.read(keyId(key))?.order ?? this.added);
+    const old = order === undefined ? this.rowAt(rowKey(this.listed.id, keyId(key))) : undefined;
+    writeRow(writer, key, value, time, order ?? (old && !old.done ? readRow(old, false).order : this.added));
     this.row(writer.bytes(), 0, writer.length);
   }
 
   row(bytes: Uint8Array, from: number, to: number): void {
-    const { listed, shared } = this;
-    const { layout } = listed;
-    const entry = readRow(new ValueReader(bytes, from, to), layout === 'timeline');
-    const id = keyId(entry.key);
-    if (layout !== 'keys') {
-      const old = this.placeAt(rowKey(listed.id, id), layout);
-      const moved = old?.time !== entry.time || old.order !== entry.order;
-      if (old && moved) this.leave(old);
-      if (moved) this.enter(entry, layout);
-    }
-    if (shared.folder.put(rowKey(listed.id, id), bytes, from, to, shared.counting)) listed.size++;
-    if (entry.order >= listed.added) listed.added = entry.order + 1;
+    const { listed } = this;
+    const reader = new ValueReader(bytes, from, to);
+    reader.pass();
+    if (listed.layout === 'keys') this.defer(rowKeyOf(listed.id, bytes, from, reader.at), bytes, from, to);
+    else this.putIndexed(bytes, from, to);
+    listed.added = Math.max(listed.added, reader.natural() + 1);
     this.note(to - from);
   }
 
   delete(key: unknown): void {
     const { listed } = this;
     const id = keyId(key);
-    const old = listed.layout !== 'keys' && this.placeAt(rowKey(listed.id, id), listed.layout);
-    if (old) this.leave(old);
-    if (this.shared.folder.remove(rowKey(listed.id, id))) listed.size--;
+    if (listed.layout === 'keys') return this.defer(rowKey(listed.id, id), NOTHING, 0, 0);
+    const old = this.placeAt(rowKey(listed.id, id), listed.layout);
+    if (!old) return;
+    this.leave(old);
+    this.shared.folder.remove(rowKey(listed.id, id));
+    listed.size--;
+  }
+
+  /** Takes on a layout at no cost, if it has no rows. */
+  adopt(layout: Layout): void {
+    if (this.listed.size === 0 && !this.deferred) this.listed.layout = layout;
   }
 
   clear(): void {
@@ -135,12 +149,35 @@ export class Table implements Rows, MapVisitor {
     listed.id = shared.replace(listed.id);
     listed.index = shared.replace(listed.index);
     listed.size = 0;
+    this.deferred = false;
   }
 
   private entryOf(row: ValueReader): Entry {
-    const entry = readRow(row);
-    this.note(row.at);
-    return entry;
+    this.note(row.end - row.at);
+    return readRow(row);
+  }
+
+  /** A deletion that is behind gives an empty row. */
+  private rowAt(key: Uint8Array): ValueReader | undefined {
+    return (this.deferred ? this.shared.behind.get(key) : undefined) ?? this.shared.folder.get(key);
+  }
+
+  private defer(key: Uint8Array, bytes: Uint8Array, from: number, to: number): void {
+    this.deferred = true;
+    this.shared.behind.set(key, bytes, from, to);
+  }
+
+  private putIndexed(bytes: Uint8Array, from: number, to: number): void {
+    const { listed } = this;
+    const { layout } = listed;
+    const entry = readRow(new ValueReader(bytes, from, to), layout === 'timeline');
+    const id = keyId(entry.key);
+    const old = this.placeAt(rowKey(listed.id, id), layout);
+    const moved = old?.time !== entry.time || old.order !== entry.order;
+    if (old && moved) this.leave(old);
+    if (moved) this.enter(entry, layout);
+    this.shared.folder.put(rowKey(listed.id, id), bytes, from, to);
+    if (!old) listed.size++;
   }
 
   /** As much of a row as says where it is in the index. */

@@ -226,6 +226,22 @@ test.each([
 });
 
 test.each([
+  ['lower', 7, 0],
+  ['higher', 7, 0x7f],
+  ['a neighbour', 9, 0x31],
+  ['in another table', 0, 0x7f],
+])('a key that has rotted to be %s does not pass for a new one', async (_, at, byte) => {
+  const [checkpoint, path] = [memoryCheckpoint(), newFolder()];
+  await addOne(checkpoint, path);
+  const file = dataIn(path);
+  const [{ mtime }, bytes] = [statSync(file), readFileSync(file)];
+  overwrite(file, bytes.indexOf(encodeValue('key 250')) - 1 + at, Uint8Array.of(byte));
+  utimesSync(file, mtime, mtime);
+  await expect(addOne(checkpoint, path)).rejects.toMatchObject({ code: 'STATE_FAILED' });
+  expect(await addOne(checkpoint, path)).toEqual([2, 3, 'built']);
+});
+
+test.each([
   ['deleted', (_, path) => rmSync(path, { recursive: true })],
   ['opened by another run', addOne],
 ])('a read of a job that has ended, whose folder was then %s, says so', async (_, change) => {

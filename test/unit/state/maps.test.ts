@@ -34,26 +34,39 @@ const steps = fc.array(
     step(6, 'range', { group, from: time, to: time, limit }),
     step(2, 'list'),
     step(14, 'commit'),
-    step(4, 'crash', { next: fc.constantFrom('heap', 'disk', 'disk', 'new folder') }),
+    step(4, 'crash', { next: fc.constantFrom('heap', 'disk', 'disk', 'new folder'), closes: fc.boolean() }),
+    step(6, 'burst', { first: fc.nat(100) }),
   ),
   { minLength: 60, maxLength: 200, size: 'max' },
 );
+
+/** So many changes that a folder with no index writes them over several commits. */
+const burst = ({ first }) =>
+  Array.from({ length: 40 }, (_, n) => ({
+    does: ['set', 'set', 'change', 'delete'][(first + n) % 4],
+    key: `key ${first + 3 * n}`,
+    time: 0,
+    size: 300,
+  }));
 
 const plain = (entries) => Array.from(entries, ({ key, value, time }) => [key, value.count, value.pad.length, time]);
 const inTime = (entries) => entries.toSorted((a, b) => a.time - b.time);
 
 test.each(['keys', 'timers', 'timeline', 'panes'])('a map with %s does what an array does', async (layout) => {
   const grouped = layout === 'timeline' || layout === 'panes';
-  const seen = { sweeps: 0, restartsInSweeps: 0 };
+  const seen = { sweeps: 0, restartsInSweeps: 0, ...(layout === 'keys' && { killsWithRowsBehind: 0 }) };
 
   async function check(script, cacheBytes) {
     const [store, path] = [memoryCheckpoint(), newFolder()];
     let [model, committed] = [[], []];
+    const killed = [];
     let home, checkpoint, owners, map, session;
     const sweeping = () => session.get('head') && decodeValue(session.get('head').subarray(8)).log.sweep !== undefined;
 
-    async function start(where) {
-      await home?.close?.();
+    async function start(where, closes = true) {
+      if (closes) await home?.close?.();
+      else killed.push(home);
+      if (!closes && where === 'disk' && layout === 'keys' && home.tables?.behind.bytes > 0) seen.killsWithRowsBehind++;
       if (where === 'new folder') rmSync(path, { recursive: true, force: true });
       home = where === 'heap' ? new HeapHome() : diskState(path, { cacheBytes }).homeOf('job', recordingLogger());
       owners = [{ name: 'owner', operator: 'test', settings: {}, state: home.space('owner', true) }];
@@ -67,7 +80,8 @@ test.each(['keys', 'timers', 'timeline', 'panes'])('a map with %s does what an a
     }
 
     await start('disk');
-    for (const [n, { does, group, time, limit, size, from, to, next, ...rest }] of script.entries()) {
+    const all = script.flatMap((step) => (step.does !== 'burst' ? step : layout === 'keys' ? burst(step) : []));
+    for (const [n, { does, group, time, limit, size, from, to, next, closes, ...rest }] of all.entries()) {
       const key = layout === 'panes' ? [group, rest.key] : rest.key;
       const known =
         ['set', 'change', 'delete'].includes(does) && model.find((each) => Object.is(keyId(each.key), keyId(key)));
@@ -103,21 +117,21 @@ test.each(['keys', 'timers', 'timeline', 'panes'])('a map with %s does what an a
         await drive(checkpoint.commit(owners, { id: n, clock: { time: n } }));
         committed = structuredClone(model);
         if (sweeping()) seen.sweeps++;
-      } else if (does === 'crash') await start(next);
+      } else if (does === 'crash') await start(next, closes);
       expect(map.size).toBe(model.length);
     }
     for (const where of ['disk', 'heap', 'new folder']) {
       await start(where);
       expect(plain(map)).toEqual(plain(model));
     }
-    await home.close();
+    for (const each of [home, ...killed]) await each.close?.();
   }
 
   const numRuns = Number(process.env.MAP_RUNS ?? 20);
-  await fc.assert(fc.asyncProperty(steps, fc.constantFrom(0, 100_000, 2 ** 24), check), {
+  await fc.assert(fc.asyncProperty(steps, fc.constantFrom(0, 100_000, 400_000, 2 ** 24), check), {
     seed: 15,
     numRuns,
     endOnFailure: true,
   });
-  expect(Math.min(seen.sweeps, seen.restartsInSweeps)).toBeGreaterThan(0);
+  expect(Math.min(...Object.values(seen))).toBeGreaterThan(0);
 });
