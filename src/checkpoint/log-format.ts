@@ -43,8 +43,9 @@ export function writeRow(writer: ValueWriter, key: unknown, value: unknown, time
   writer.value(value);
 }
 
-export function readRow(reader: ValueReader, withValue = true): Entry {
-  const key = reader.value();
+/** @param known The row's key, which then is not decoded. */
+export function readRow(reader: ValueReader, withValue = true, known?: string): Entry {
+  const key = known === undefined ? reader.value() : (reader.pass(), known);
   const order = reader.natural();
   const time = reader.value() as number;
   return new Entry(key, withValue ? reader.value() : undefined, time, order);

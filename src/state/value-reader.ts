@@ -27,7 +27,15 @@ export class ValueReader {
   }
 
   natural(): number {
-    if (this.at < this.end && this.bytes[this.at] < 0x80) return this.bytes[this.at++];
+    const { bytes, end } = this;
+    for (let n = 0, shift = 0, { at } = this; shift < 28 && at < end; shift += 7) {
+      n |= (bytes[at] & 0x7f) << shift;
+      if (bytes[at++] < 0x80) return ((this.at = at), n);
+    }
+    return this.largeNatural();
+  }
+
+  private largeNatural(): number {
     for (let n = 0, scale = 1; scale <= 2 ** 49; scale *= 0x80) {
       const byte = this.bytes[this.skip(1)];
       n += (byte & 0x7f) * scale;

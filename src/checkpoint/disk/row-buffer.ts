@@ -1,6 +1,7 @@
 import { ValueReader } from '../../state/value-reader.js';
 import { ValueWriter } from '../../state/value-writer.js';
 import { fnv } from './fnv.js';
+import { KeySorter, lengthAt } from './key-sorter.js';
 
 /** Gets a key and its row, each as a range of `bytes`. An empty row stands for a deletion. */
 export type RowTaker = (bytes: Uint8Array, keyFrom: number, keyTo: number, from: number, to: number) => void;
@@ -13,7 +14,7 @@ export class RowBuffer {
   private readonly writer = new ValueWriter();
   /** A hash table. A slot is two numbers: a key's hash, and where the key is, which is never at 0. */
   private slots = new Int32Array(32);
-  private order: Int32Array | undefined;
+  private order: KeySorter | undefined;
   private given = 0;
 
   get bytes(): number {
@@ -50,11 +51,11 @@ export class RowBuffer {
 
   /** Gives out the next keys. Nothing may be set after the first call. */
   give(count: number, take: RowTaker): void {
-    const order = (this.order ??= this.sorted());
+    const order = (this.order ??= new KeySorter(this.writer.buffer, this.keys()));
     const reader = new ValueReader(this.writer.buffer);
     const { bytes } = reader;
     for (const end = Math.min(this.size, this.given + count); this.given < end; this.given++) {
-      const at = order[this.given];
+      const at = order.at(this.given);
       const keyTo = (reader.at = at + lengthAt(bytes, at));
       take(bytes, at, keyTo, reader.skip(reader.natural()), reader.at);
     }
@@ -85,69 +86,14 @@ export class RowBuffer {
     }
   }
 
-  private sorted(): Int32Array {
+  private keys(): Int32Array {
     const { slots } = this;
-    const order = new Int32Array(this.size);
-    for (let slot = 1, n = 0; n < order.length; slot += 2) if (slots[slot] !== 0) order[n++] = slots[slot];
-    sortKeys(this.writer.buffer, order);
-    return order;
+    const keys = new Int32Array(this.size);
+    for (let slot = 1, n = 0; n < keys.length; slot += 2) if (slots[slot] !== 0) keys[n++] = slots[slot];
+    return keys;
   }
 }
-
-const lengthAt = (bytes: Uint8Array, key: number) => (bytes[key - 2] << 7) | bytes[key - 1];
 
 /** By the high bits, so that a table that grows is written from one end to the other. */
 const firstSlot = (slots: Int32Array, hash: number) =>
   (Math.imul(hash, 0x9e3779b1) >>> (Math.clz32(slots.length) + 2)) << 1;
-
-/** A radix sort, byte by byte from the first. */
-function sortKeys(bytes: Uint8Array, keys: Int32Array): void {
-  const ends = new Int32Array(256);
-  // Fetching from the keys is what takes the time, so each has four of its bytes at hand.
-  const words = new Int32Array(keys.length);
-  const [spareKeys, spareWords] = [new Int32Array(keys.length), new Int32Array(keys.length)];
-
-  function sort(from: number, to: number, depth: number): void {
-    if (depth % 4 === 0 && !fetch(from, to, depth)) return;
-    const shift = 8 * (depth % 4);
-    let [least, most] = [0xff, 0];
-    for (let n = from; n < to; n++) {
-      const byte = (words[n] >> shift) & 0xff;
-      ends[byte]++;
-      if (byte < least) least = byte;
-      if (byte > most) most = byte;
-    }
-    if (least < most) {
-      for (let byte = least, at = from; byte <= most; byte++) ends[byte] = (at += ends[byte]) - ends[byte];
-      for (let n = from; n < to; n++) {
-        const at = ends[(words[n] >> shift) & 0xff]++;
-        spareKeys[at] = keys[n];
-        spareWords[at] = words[n];
-      }
-      for (let n = from; n < to; n++) {
-        keys[n] = spareKeys[n];
-        words[n] = spareWords[n];
-      }
-    }
-    for (let byte = least; byte <= most; byte++) ends[byte] = 0;
-    for (let start = from, end = from; start < to; start = end) {
-      while (end < to && (((words[end] ^ words[start]) >> shift) & 0xff) === 0) end++;
-      if (end - start > 1) sort(start, end, depth + 1);
-    }
-  }
-
-  /** Returns whether any key is that long. */
-  function fetch(from: number, to: number, depth: number): boolean {
-    let any = false;
-    for (let n = from; n < to; n++) {
-      const [at, left] = [keys[n] + depth, lengthAt(bytes, keys[n]) - depth];
-      let word = 0;
-      for (let i = 0; i < 4 && i < left; i++) word |= bytes[at + i] << (8 * i);
-      words[n] = word;
-      any ||= left > 0;
-    }
-    return any;
-  }
-
-  sort(0, keys.length, 0);
-}

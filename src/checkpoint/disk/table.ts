@@ -65,7 +65,9 @@ export class Table implements Rows, MapVisitor {
     const key = rowKey(this.listed.id, id);
     const row = this.rowAt(key);
     if (!row) this.shared.folder.confirmAbsent(key);
-    return row && !row.done ? this.entryOf(row) : undefined;
+    if (!row || row.done) return undefined;
+    // Most text is its own id, and then the cache need not hold it twice.
+    return this.entryOf(row, typeof id === 'string' && id.charCodeAt(0) !== 0 ? id : undefined);
   }
 
   *ordered(group?: unknown, from = -Infinity, to = Infinity): Iterable<Entry> {
@@ -152,9 +154,9 @@ export class Table implements Rows, MapVisitor {
     this.deferred = false;
   }
 
-  private entryOf(row: ValueReader): Entry {
+  private entryOf(row: ValueReader, key?: string): Entry {
     this.note(row.end - row.at);
-    return readRow(row);
+    return readRow(row, true, key);
   }
 
   /** A deletion that is behind gives an empty row. */

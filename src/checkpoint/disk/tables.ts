@@ -12,6 +12,11 @@ const FORMAT = 3;
 const CATALOG = Uint8Array.of(0, 1);
 /** How many keys of tables that were cleared go in a commit, besides as many as it writes. */
 const MIN_DELETED = 5000;
+/**
+ * Ids below this sort before the others, and go to the tables of single values. Rising keys fill LMDB's pages only if
+ * no key comes after them, and otherwise leave each half empty.
+ */
+const EARLY_IDS = 0x80;
 /** No operation of a log is much shorter. */
 const BYTES_PER_PAGE = 8;
 
@@ -25,6 +30,7 @@ interface Catalog {
   wholeTo: number;
   readonly tables: Listed[];
   nextId: number;
+  nextEarlyId: number;
   /** The ids of tables and indexes that are no more, and may still have keys. */
   readonly dead: number[];
   /** The last row that the sweep from this part has copied. */
@@ -47,7 +53,16 @@ export class Tables implements Shared {
 
   constructor(readonly folder: Folder) {
     const saved = folder.get(CATALOG)?.value() as Catalog | undefined;
-    const empty = { format: FORMAT, stamp: undefined, wholeTo: 0, tables: [], nextId: 1, dead: [], swept: undefined };
+    const empty = {
+      format: FORMAT,
+      stamp: undefined,
+      wholeTo: 0,
+      tables: [],
+      nextId: EARLY_IDS,
+      nextEarlyId: 1,
+      dead: [],
+      swept: undefined,
+    };
     this.catalog = saved?.format === FORMAT ? saved : empty;
     ({ swept: this.swept, wholeTo: this.givenTo } = this.catalog);
     this.all = this.catalog.tables.map((listed) => new Table(this, listed));
@@ -72,7 +87,7 @@ export class Tables implements Shared {
     const listed: Listed = {
       owner,
       map,
-      id: catalog.nextId++,
+      id: map === 'cells' && catalog.nextEarlyId < EARLY_IDS ? catalog.nextEarlyId++ : catalog.nextId++,
       index: catalog.nextId++,
       layout: 'keys',
       size: 0,

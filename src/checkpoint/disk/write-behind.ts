@@ -39,7 +39,7 @@ export class WriteBehind {
    * @returns The like of `upTo` for what has now been written in full, if that has moved on.
    */
   step(upTo: number, allowance: number): number | undefined {
-    const share = Math.max(1 / MAX_COMMITS, (this.filling.bytes - this.filled) / (allowance + 1));
+    const share = 1 / Math.min(MAX_COMMITS, Math.ceil((allowance + 1) / (this.filling.bytes - this.filled)));
     let written: number | undefined;
     for (let turned = false; !turned;) {
       turned = !this.draining;
