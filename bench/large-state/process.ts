@@ -52,7 +52,8 @@ async function inJob() {
       await job.tick();
       ok(spread === 'new' || fewest > 1, 'a key has lost its state');
     },
-    stop: () => (strictEqual(entries, keys), job.stop()),
+    // The process ends as if it were killed, which leaves the next start the most to do.
+    stop: () => strictEqual(entries, keys),
   };
 }
 
@@ -81,4 +82,4 @@ for (const spread of ['new', 'uniform', 'zipf'] as const) {
   }
 }
 await contender.stop();
-console.log(JSON.stringify(outcome));
+process.stdout.write(JSON.stringify(outcome), () => process.exit());

@@ -23,7 +23,7 @@ const rate = (times: number[]) => (1000 * BATCH * times.length) / times.reduce((
 function restarts(task: Task): number {
   const again = () => run({ ...task, batches: {} }).start;
   if (task.backend === 'disk') {
-    target('first batch, with the folder intact', again() / 1000, { atMost: 2 }, ' s');
+    target('first batch after a crash, with the folder', again() / 1000, { atMost: 2 }, ' s');
     rmSync(join(task.folder, 'state'), { recursive: true });
   }
   const seconds = again() / 1000;

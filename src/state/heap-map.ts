@@ -1,12 +1,13 @@
 import { MAX_KEYS, tooManyKeys } from '../batch/key-index.js';
 import { keyId } from '../batch/keys.js';
 import { byOrder, byTime, Entry, type Layout } from './entry.js';
+import { EntryTable } from './entry-table.js';
 import { StateMap } from './state-map.js';
 import { TimeIndex } from './time-index.js';
 
 /** A map that is all in the heap. */
 export class HeapMap<K = unknown, V = unknown> extends StateMap<K, V> {
-  private entries = new Map<unknown, Entry<K, V>>();
+  private entries = new EntryTable<K, V>();
   /** A restore may give the entries in any order, which few operators need to have put right. */
   private sorted = true;
 
@@ -32,7 +33,11 @@ export class HeapMap<K = unknown, V = unknown> extends StateMap<K, V> {
   }
 
   [Symbol.iterator](): Iterator<Entry<K, V>> {
-    if (!this.sorted) this.entries = new Map([...this.entries].sort((a, b) => byOrder(a[1], b[1])));
+    if (!this.sorted) {
+      const all = [...this.entries.values()].sort(byOrder);
+      this.entries = new EntryTable();
+      for (const entry of all) this.entries.add(keyId(entry.key), entry);
+    }
     this.sorted = true;
     return this.entries.values();
   }
@@ -81,7 +86,7 @@ export class HeapMap<K = unknown, V = unknown> extends StateMap<K, V> {
 
   protected keep(id: unknown, entry: Entry<K, V>): void {
     if (this.entries.size === MAX_KEYS) throw tooManyKeys();
-    this.entries.set(id, entry);
+    this.entries.add(id, entry);
     this.index(entry);
   }
 
@@ -91,6 +96,6 @@ export class HeapMap<K = unknown, V = unknown> extends StateMap<K, V> {
 
   protected forgetAll(): void {
     for (const entry of this.entries.values()) entry.removed = true;
-    this.entries.clear();
+    this.entries = new EntryTable();
   }
 }
