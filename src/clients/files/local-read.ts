@@ -3,7 +3,7 @@ import type { FileHandle } from 'node:fs/promises';
 import { type FileEntry, vanished } from './file-system.js';
 
 /** How much is read and checked at a time, and how much is passed on at a time. */
-const [PIECE_BYTES, CHUNK_BYTES] = [256 * 1024, 64 * 1024];
+const [PIECE_BYTES, CHUNK_BYTES] = [1024 * 1024, 64 * 1024];
 
 interface Piece {
   readonly at: number;
@@ -32,8 +32,7 @@ export async function* readUnchanged(handle: FileHandle, file: FileEntry, opened
 
   const ends = file.size > PIECE_BYTES ? [await pieceAt(0, 4096), await pieceAt(file.size - 4096)] : [];
   let [known, last] = [opened, undefined as Piece | undefined];
-  for (let at = 0; at < file.size; at += PIECE_BYTES) {
-    signal.throwIfAborted();
+  async function checkedPieceAt(at: number): Promise<Piece> {
     const piece = await pieceAt(at);
     const now = await handle.stat({ bigint: true });
     if (now.ctimeNs !== known.ctimeNs || now.mtimeNs !== known.mtimeNs || now.size !== known.size) {
@@ -44,6 +43,16 @@ export async function* readUnchanged(handle: FileHandle, file: FileEntry, opened
       known = now;
     }
     last = endOf(piece);
+    return piece;
+  }
+
+  let next: Promise<Piece> | undefined;
+  for (let at = 0; at < file.size; at += PIECE_BYTES) {
+    signal.throwIfAborted();
+    const piece = await (next ?? checkedPieceAt(at));
+    // The next is read while this one is parsed. If nobody comes for it, its failure is of no interest.
+    next = at + PIECE_BYTES < file.size ? checkedPieceAt(at + PIECE_BYTES) : undefined;
+    next?.catch(() => {});
     for (let from = 0; from < piece.bytes.length; from += CHUNK_BYTES)
       yield piece.bytes.subarray(from, from + CHUNK_BYTES);
   }
