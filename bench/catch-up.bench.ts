@@ -7,6 +7,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as pause } from 'node:timers/promises';
+import { buildSync } from 'esbuild';
 import { startService } from '../test/services/index.js';
 import { uniqueName } from '../test/support/kafka.js';
 import { type Backlog, inFiles, inTopic } from './catch-up/backlogs.js';
@@ -25,12 +26,23 @@ const CORNERS = [
 ].filter(({ title }) => new RegExp(process.env.CATCH_UP ?? '').test(title));
 
 const LONG = 10_000;
-const SETTLING = 30_000;
+const SETTLING = 15_000;
 const checkpoints = mkdtempSync(join(tmpdir(), 'catch-up-checkpoints-'));
+
+// Run through tsx, a job would take 70 MiB more.
+const PROGRAM = '.cache/catch-up/job.mjs';
+buildSync({
+  entryPoints: ['bench/catch-up/job.ts'],
+  outfile: PROGRAM,
+  bundle: true,
+  packages: 'external',
+  platform: 'node',
+  format: 'esm',
+});
 
 function start({ place }: Backlog, batchInterval: number) {
   const settings = { name: uniqueName('catch-up'), batchInterval, checkpoint: checkpoints, place };
-  const child = fork('bench/catch-up/job.ts', [JSON.stringify(settings)], { execArgv: ['--import', 'tsx'] });
+  const child = fork(PROGRAM, [JSON.stringify(settings)], { execArgv: [] });
   const samples: Sample[] = [];
   child.on('message', (sample: Sample) => samples.push(sample));
   const exited = once(child, 'exit');
@@ -78,9 +90,10 @@ async function withShortBatches(title: string, backlog: Backlog) {
   const settled = job.until(({ time }) => time > last.time + SETTLING).then(job.stop);
   const afterwards = async () => {
     await settled;
-    const sizes = [first.mebibytes, last.peak, samples.at(-1)!.mebibytes].map(Math.round).join(', then ');
-    // V8 may keep its young generation at full size, which is 48 MiB.
-    target(`${title} (${sizes} MiB)`, samples.at(-1)!.mebibytes - first.mebibytes, { atMost: 64 }, ' MiB more');
+    const end = samples.at(-1)!;
+    const sizes = [first.resident, last.peak, end.resident].map(Math.round).join(', then ');
+    // The process keeps some of what is freed: V8 its young generation for a minute or so, and malloc for later use.
+    target(`${title}: heap and buffers (resident: ${sizes} MiB)`, end.used, { atMost: 64 }, ' MiB');
   };
   return { rate: (100 * rateOf(from, to)) / Math.min(100, busy(from, to)), afterwards };
 }

@@ -1,4 +1,5 @@
 // A job with default options and a checkpoint, in a process of its own. It tells its parent of each batch.
+import { getHeapStatistics } from 'node:v8';
 import { tap } from 'rxjs';
 import { countByValue, createJob, foreachRecord, mapRecords } from 'rxjs-microbatch';
 import { kafkaStream } from 'rxjs-microbatch/kafka';
@@ -13,7 +14,9 @@ export interface Sample {
   idle: number;
   /** In all the batches before it. */
   counted: number;
-  mebibytes: number;
+  /** These three are in MiB. `used` is for the heap and buffers, garbage included. */
+  used: number;
+  resident: number;
   peak: number;
 }
 
@@ -35,7 +38,8 @@ const sample = (): Sample => ({
   cpu: cpuMilliseconds(),
   idle: performance.eventLoopUtilization().idle,
   counted,
-  mebibytes: process.memoryUsage.rss() / 2 ** 20,
+  used: (getHeapStatistics().used_heap_size + getHeapStatistics().external_memory) / 2 ** 20,
+  resident: process.memoryUsage.rss() / 2 ** 20,
   peak: process.resourceUsage().maxRSS / 1024,
 });
 

@@ -6,12 +6,27 @@ import type { TickFeedback } from '../job/source.js';
 const MIB = 2 ** 20;
 const MAX_BYTES = 4096 * MIB;
 /** A batch may make the process hold about this much more, as it does if the program collects its records. */
-const MAX_HELD = 96 * MIB;
+const MAX_HELD = 48 * MIB;
 const MAX_GROWTH = 10;
 /** For a batch that left most of the buffer behind, and so had another limit. */
 const SLOW_GROWTH = 2;
 /** How much is decoded on trial when the last batch had nothing to decode. */
 const TRIAL_BYTES = 32 * MIB;
+
+/** A backlog of this much leaves garbage that is worth collecting. */
+const WORTH_COLLECTING = 32 * MIB;
+
+/**
+ * V8 collects only as it allocates, so a job that has gone quiet would keep its last large batches, and their files. A
+ * large buffer has it start, in small steps. Nothing is written to this one, so it takes no memory.
+ */
+function promptCollection(): void {
+  try {
+    new ArrayBuffer(256 * MIB);
+  } catch {
+    // V8 has collected all that it can before it refuses.
+  }
+}
 
 export interface ReadAheadOptions {
   readonly interval: number;
@@ -45,6 +60,8 @@ export class ReadAhead {
   /** What each job that reads from it could take next. */
   private readonly wanted = new Map<object, number>();
   private total = 0;
+  /** Since a backlog last ended: the highest `total`, and the bytes in all batches. */
+  private backlog = { peak: 0, bytes: 0 };
   private warned = false;
 
   constructor(private readonly options: ReadAheadOptions) {
@@ -84,6 +101,11 @@ export class ReadAhead {
     const measured = taken - decoded;
     const byMemory = decoded + (measured > 0 ? measured * Math.min(MAX_GROWTH, MAX_HELD / held) : TRIAL_BYTES);
     this.want(job, Math.ceil(Math.min(byTime, byMemory)));
+
+    const [peak, bytes] = [Math.max(this.backlog.peak, this.total), this.backlog.bytes + taken];
+    const over = bytes >= WORTH_COLLECTING && this.total < peak / 16;
+    this.backlog = over ? { peak: 0, bytes: 0 } : { peak, bytes };
+    if (over) promptCollection();
   }
 
   forget(job: object): void {

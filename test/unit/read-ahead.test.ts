@@ -41,9 +41,9 @@ describe('the limit on reading ahead', () => {
     ['falls after a slow batch', { taken: 400, took: 1700 }, 200],
     ['falls when the job is late', { taken: 400, took: 850, late: 850 }, 200],
     ['never falls below where it started', { taken: 32, took: 60_000 }, 32],
-    ['stays low for a program that holds its batches', { taken: 32, held: 64 }, 48],
+    ['stays low for a program that holds its batches', { taken: 32, held: 32 }, 48],
     ['grows by a trial amount if the records were in memory anyway', { taken: 32, decoded: 32 }, 64],
-    ['then goes by what that amount took', { taken: 64, decoded: 32, held: 48 }, 96],
+    ['then goes by what that amount took', { taken: 64, decoded: 32, held: 24 }, 96],
   ])('%s', (_, batch, limit) => {
     expect(readAheadWith().after(batch)).toBe(limit);
   });
@@ -173,7 +173,7 @@ describe('records from files', () => {
     );
 
   test.each([
-    ['text', 'a\n\né 山 😀\r\nlast'],
+    ['text', 'a\n\n\ufeffé \0山 😀\r\nlast'],
     ['jsonl', '0\n\n{"id":12345678901234567890,"n":-0}\n"\\ud800"\n{"day":2}\n'],
     ['json', '[0,\n{"a":\n[1,null]},\n"b"]'],
     ['csv', 'name,note\nann,x\nbob,"two\nlines"\neve,é\n'],

@@ -25,7 +25,9 @@ export interface FileLog {
 /** While a look at the directory takes longer than this, it may have files that event time must not pass by. */
 const SLOW = 1000;
 
-const IN_MEMORY = 32 * 2 ** 20;
+const LEAST_BYTES = 32 * 2 ** 20;
+/** Records that wait outlive the young generation, and V8 lets several times their size in garbage gather. */
+const IN_MEMORY = 16 * 2 ** 20;
 
 const weightOf = (portions: readonly Portion[]) => portions.reduce((sum, { group }) => sum + group.weight, 0);
 
@@ -66,8 +68,14 @@ export class FileSource<T> implements Source<T, FileLog> {
   async open(context: SourceContext): Promise<void> {
     this.context = context;
     const warn = (message: string) => context.logger.warn(`fileStream '${context.name}': ${message}`);
-    const { fs, ownFormat, maxBufferBytes: fixed = ownFormat ? IN_MEMORY : undefined } = this.settings;
-    this.readAhead = new ReadAhead({ interval: context.interval, fixed, least: IN_MEMORY, inMemory: IN_MEMORY, warn });
+    const { fs, ownFormat, maxBufferBytes: fixed = ownFormat ? LEAST_BYTES : undefined } = this.settings;
+    this.readAhead = new ReadAhead({
+      interval: context.interval,
+      fixed,
+      least: LEAST_BYTES,
+      inMemory: IN_MEMORY,
+      warn,
+    });
     this.waits = new Waits(fs, warn);
     this.settings = { ...this.settings, fs: this.waits.fs };
     context.waitingOn(this.waits.describe);
