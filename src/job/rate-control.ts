@@ -24,6 +24,11 @@ const MAX_GROWTH = 10;
 const WARY_STEPS = 60;
 const WARY_GROWTH = 1.1;
 const DEFAULT_INITIAL_RATE = 5000;
+/** A batch with less than this part of what it was allowed has taken all that there was. */
+const NOT_BOUND = 0.9;
+
+/** Records have gathered meanwhile. Those that the next batch leaves would wait a whole interval more. */
+const afterHiccup = (limit: number, records: number) => Math.max(limit / 2, Math.min(limit, 2 * records));
 
 /**
  * Decides how many records each partition may put in the next batch. It scales the last batch by the time that it should
@@ -95,7 +100,7 @@ export class RateControl {
 
     // A quick batch that was small for want of input says nothing against the limit. A slow one may be a hiccup.
     if (time <= target) this.limit = Math.max(limit, fits);
-    else if (records < limit / 2 && !wasSlow && !throttled) this.limit = limit / 2;
+    else if (records < NOT_BOUND * next && !wasSlow && !throttled) this.limit = afterHiccup(limit, records);
     else this.limit = Math.max(1, fits);
   }
 

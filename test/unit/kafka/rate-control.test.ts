@@ -54,6 +54,15 @@ test('empty batches and quick small ones leave the limit alone, and one hiccup o
   expect(rate.rate(1)).toBe(Math.floor(before / 2));
 });
 
+test('a job that was keeping up takes all that has gathered during a hiccup, but not after two', () => {
+  const rate = control();
+  simulate(rate, (n) => n / 100, 10);
+  simulate(rate, () => 1200, 1, [50_000]);
+  expect(rate.quotas([60_000])).toEqual([60_000]);
+  simulate(rate, () => 1200, 1, [60_000]);
+  expect(rate.quotas([60_000])[0]).toBeLessThan(45_000);
+});
+
 test('a sink that needs longer than the interval for one record gets a few at a time', () => {
   const batches = simulate(control({ initialRate: 10 }), (n) => n * 5000, 200);
   expect(new Set(batches.slice(1).map(({ records }) => records))).toEqual(new Set([1, 2, 3]));
