@@ -25,12 +25,14 @@ function meddling(meddle) {
 }
 
 describe('a file that is overwritten while it is read', () => {
-  const [OLD, NEW] = [numbered(40_000, 'old'), numbered(40_000, 'newer')];
+  // More than the two megabytes that have been read by the third chunk.
+  const linesOf = (label) => numbered(40_000, label.repeat(20));
+  const [OLD, NEW] = [linesOf('old'), linesOf('newer')];
 
   test.each([
     ['from empty', 'w', NEW],
     ['in place', 'r+', NEW],
-    ['with the same length', 'r+', numbered(40_000, 'new')],
+    ['with the same length', 'r+', linesOf('new')],
     ['with less', 'w', NEW.slice(0, 10)],
   ])('%s gives whole old lines, and then the new ones once', async (_, flag, lines) => {
     await folder.put('data', textOf(OLD));
