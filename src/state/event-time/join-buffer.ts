@@ -25,6 +25,8 @@ export class JoinBuffer<K, V, W> implements Held<K, Joined<V, W>> {
   private readonly left: KeyedTimeline<Waiting<K, V>>;
   private readonly right: KeyedTimeline<Waiting<K, W>>;
   private matches: Pair<K, Joined<V, W>>[] = [];
+  /** This batch's right records. They have met all its left ones, so most of a backlog's need never be stored. */
+  private arrived: [time: number, waiting: Waiting<K, W>][] = [];
   /** How many left records are owed a result. If it was not saved, they are counted. */
   private readonly savedOwed: Cell<number>;
   private owed: number;
@@ -52,6 +54,7 @@ export class JoinBuffer<K, V, W> implements Held<K, Joined<V, W>> {
     this.left.add(time, { key, record, owed });
   }
 
+  /** Comes after all the `addLeft`s of its batch. */
   addRight(key: K, record: W, time: number): void {
     const { before, after } = this.rules;
     for (const item of this.left.items.range(key, time - after, time + before)) {
@@ -61,7 +64,7 @@ export class JoinBuffer<K, V, W> implements Held<K, Joined<V, W>> {
       this.owed--;
       this.left.items.touch(item);
     }
-    this.right.add(time, { key, record });
+    this.arrived.push([time, { key, record }]);
   }
 
   close(_: number, watermark: number, emit: Emit<K, Joined<V, W>>): void {
@@ -69,6 +72,8 @@ export class JoinBuffer<K, V, W> implements Held<K, Joined<V, W>> {
     this.matches = [];
     const [left, right] = [this.left.items, this.right.items];
     const { before, after, type } = this.rules;
+    for (const [time, waiting] of this.arrived) if (time >= watermark - before) this.right.add(time, waiting);
+    this.arrived = [];
     right.takeBefore(watermark - before, right.quota);
     this.giveUp(left.takeBefore(watermark - after, type === 'inner' ? left.quota : Infinity), emit);
   }
