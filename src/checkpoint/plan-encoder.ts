@@ -19,7 +19,7 @@ export class PlanEncoder {
       const message = `Records from a socket, an Observable or a pollSource with no replay are written ahead to the checkpoint, but ${messageOf(error)}`;
       throw new MicroBatchError('UNSAVABLE_VALUE', message, { cause: error, batch: plan });
     }
-    this.small = 4 * writer.length < writer.capacity ? this.small + 1 : 0;
+    this.small = 4 * writer.length < writer.buffer.length ? this.small + 1 : 0;
     if (this.small === SMALL_PLANS) [this.writer, this.small] = [new ValueWriter(), 0];
     return writer.bytes();
   }
