@@ -45,7 +45,8 @@ describe('checkSource', () => {
     ],
     [
       'skips what is past the limit',
-      (log) => ({ poll: (next, { limit }) => page(log, next, limit, () => log.length) }),
+      // Only in a backlog: on a slow machine the limit falls to 1, and an earlier rule would catch it.
+      (log) => ({ poll: (next, { limit }) => page(log, next, limit, log.length > 100 ? () => log.length : undefined) }),
       /"a backlog.*is missing, and should be 1/,
     ],
     ['replays up to the end', (log) => ({ replay: (from) => log.slice(from) }), /"a replay.*replay gave 14/],
