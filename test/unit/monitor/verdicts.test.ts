@@ -2,12 +2,17 @@ import { interval, NEVER, share, Subject, timer } from 'rxjs';
 import { foreachBatch, memoryCheckpoint, tableStream } from 'rxjs-microbatch';
 import { monitored, topic, world } from './scenes.js';
 
+// A job that hangs in a source warns of it on a real timer, which would keep the process alive.
+const endings = [];
+afterEach(() => endings.splice(0).forEach((end) => end()));
+
 /** `outputs` builds the job's outputs. `after(ms)` moves the clock on and gives `/health`. */
 async function scene(outputs, options = {}) {
   const clock = world();
   const job = clock.job(options);
   const monitor = await monitored(job);
   const running = job.run(...[outputs({ ...clock, job, input: job.stream(NEVER) })].flat()).catch((error) => error);
+  endings.push(() => (job.stop({ timeout: 1 }).catch(() => {}), clock.pass(1)));
   const after = (ms) => (clock.pass(ms), monitor.health());
   return {
     ...clock,
