@@ -90,7 +90,7 @@ async function compare<Name extends string>(title: string, size: number, readers
       return totals;
     },
   }));
-  const cpu = await race(`${size.toLocaleString('en')} ${title}`, contenders, { clock: 'cpu', rounds: 5, warmUp: 1 });
+  const cpu = await race(`${size.toLocaleString('en')} ${title}`, contenders, { clock: 'cpu', rounds: 3, warmUp: 1 });
   const wall = each((name) => median(walls[name].slice(1)));
   const rate = (ms: number) =>
     Math.round((size * 1000) / ms)
@@ -126,7 +126,7 @@ async function ordinaryOrders(brokers: string) {
   }
   const messages = Array.from(orders(50_000), (order) => ({ key: order.id, value: JSON.stringify(order) }));
   const backlog: Backlog<Sale> = {
-    ...(await fill(brokers, messages.splice(0), 10)),
+    ...(await fill(brokers, messages.splice(0), 20)),
     pairOf: ({ customer, items }) => [customer.country, items.reduce((sum, { quantity }) => sum + quantity, 0)],
   };
   const some = jsonOf<Sale>({ fields: { customer: { country: true }, items: { quantity: true } } });

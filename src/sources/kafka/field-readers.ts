@@ -61,7 +61,7 @@ function jsonReader({ only, bigInteger, schema }: JsonSettings, onRounded: OnRou
     const mark = tape.at;
     const build = learner.scan(cursor, start, length);
     tape.at = mark;
-    const value = build ? build(cursor) : parse(cursor, start, length);
+    const value = build ? build(cursor, start, length) : parse(cursor, start, length);
     tape.at = mark;
     return schema ? validate(schema, value) : value;
   }

@@ -4,18 +4,27 @@ import { compile } from '../../common/compile.js';
 /** Up to this length, `String.fromCharCode` is quicker than a call into Node. */
 export const SHORT = 40;
 
-type Maker<Codes> = (codes: Codes, start: number, length: number) => string;
-
 /** `fromCharCode` is quick only when its arguments are written out, so there is a case for each length. */
-function shortMaker<Codes>(name: string): Maker<Codes> | undefined {
-  const codes = (length: number) => Array.from({ length }, (_, n) => `${name}[start + ${n}]`).join();
+function byLength(): string {
+  const codes = (length: number) => Array.from({ length }, (_, n) => `codes[start + ${n}]`).join();
   const cases = Array.from({ length: SHORT + 1 }, (_, n) => `case ${n}: return String.fromCharCode(${codes(n)});`);
-  return compile(`${name}, start, length`, `switch (length) { ${cases.join('\n')} }`);
+  return `switch (length) { ${cases.join('\n')} }`;
 }
 
-const fromBytes = shortMaker<Buffer>('bytes');
-const fromUnits = shortMaker<Uint16Array>('units');
-const units = new Uint16Array(SHORT);
+type FixedMaker = (start: number, length: number) => string;
+
+/**
+ * Makes short strings of the codes in one array, which has `SHORT` more than `places`, a power of two. V8 can then
+ * tell that no index is out of bounds.
+ */
+export function fixedTextMaker(codes: Uint8Array | Uint16Array, places: number): FixedMaker | undefined {
+  const body = `return function (at, length) { const start = at & ${places - 1}; ${byLength()} }`;
+  return compile<(codes: unknown) => FixedMaker>('codes', body)?.(codes);
+}
+
+const units = new Uint16Array(1 + SHORT);
+const fromUnits = fixedTextMaker(units, 1);
+const fromBytes = compile<(codes: Buffer, start: number, length: number) => string>('codes, start, length', byLength());
 
 /** A string of its own, where a substring of the batch's text would keep all of that alive for as long as it is kept. */
 export function asciiText(bytes: Buffer, start: number, length: number): string {
@@ -36,7 +45,7 @@ export function utf8Text(bytes: Buffer, start: number, length: number): string {
     else if (code >= 0x80) code = ((code & 0x1f) << 6) | (bytes[at++] & 0x3f);
     units[count++] = code;
   }
-  return fromUnits(units, 0, count);
+  return fromUnits(0, count);
 }
 
 export function isAscii({ view, bytes }: RecordCursor, start: number, end: number): boolean {

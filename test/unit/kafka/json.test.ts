@@ -45,7 +45,7 @@ describe('the parser for a shape of JSON', () => {
       const cursor = { id: --cursors, bytes } as never;
       const build = learner.scan(cursor, 1, Buffer.byteLength(text));
       tape.at = 0;
-      const value = build?.(cursor);
+      const value = build?.(cursor, 1, Buffer.byteLength(text));
       tape.at = 0;
       return value;
     };

@@ -5,8 +5,8 @@ import type { RecordCursor } from '../../../clients/kafka/record-cursor.js';
 import { isPlainObject } from '../../../common/kinds.js';
 import type { Selection } from './fields.js';
 import { type Parser, parserFor } from './parser.js';
-import { load, MISS } from './scanner.js';
 import { Shape } from './shape.js';
+import { load, MAX_MESSAGE } from './window.js';
 
 /** V8 does not optimise the code for a much larger shape. */
 const MAX_SIZE = 256;
@@ -34,9 +34,9 @@ export class JsonLearner {
   /** If the text has the known shape, adds its notes to the tape and gives the function that builds it from them. */
   scan(cursor: RecordCursor, start: number, length: number): Parser['build'] | undefined {
     const { parser } = this;
-    if (!parser || this.resting > 0) return undefined;
+    if (!parser || this.resting > 0 || length > MAX_MESSAGE) return undefined;
     const at = load(cursor, start, length);
-    if (at === MISS || !parser.scan(at, at + length)) return undefined;
+    if (!parser.scan(at, at + length)) return undefined;
     if (this.credit < PATIENCE) this.credit++;
     return parser.build;
   }

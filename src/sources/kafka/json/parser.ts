@@ -3,15 +3,17 @@ import type { RecordCursor } from '../../../clients/kafka/record-cursor.js';
 import { compile } from '../../../common/compile.js';
 import { plainClass } from '../plain-class.js';
 import { pickWithin, type Selection } from './fields.js';
-import { bytes, irregular, MISS, scalar, UNWANTED, view } from './scanner.js';
+import { irregular, MISS, scalar, UNWANTED } from './scanner.js';
 import type { Field, Shape } from './shape.js';
-import { ABSENT, ARRAY, cells, OBJECT, tape, valueAt } from './tape.js';
+import { ABSENT, ARRAY, cells, OBJECT, tape } from './tape.js';
+import { valueAt } from './values.js';
+import { bytes, load, view } from './window.js';
 
 export interface Parser {
-  /** Says whether the scanner's bytes from `at` to `end` are JSON of this shape. If so, it adds notes to the tape. */
+  /** Says whether the window's bytes from `at` to `end` are JSON of this shape. If so, it adds notes to the tape. */
   readonly scan: (at: number, end: number) => boolean;
-  /** Builds the value from the next notes on the tape, and the bytes of the cursor's batch. */
-  readonly build: (cursor: RecordCursor) => unknown;
+  /** Builds the value from the next notes on the tape, and the message that they were made for. */
+  readonly build: (cursor: RecordCursor, start: number, length: number) => unknown;
 }
 
 /** All of a value, some of its fields, or none of it. */
@@ -27,7 +29,20 @@ export function parserFor(shape: Shape, wanted: true | Selection, spaced: boolea
   const builder = new BuildCode();
   const build = builder.value(shape, wanted, 'value');
   const { selections, classes } = builder;
-  const given = { bytes, view, cells, tape, scalar, irregular, valueAt, pickWithin, plainClass, Array, selections };
+  const given = {
+    bytes,
+    view,
+    load,
+    cells,
+    tape,
+    scalar,
+    irregular,
+    valueAt,
+    pickWithin,
+    plainClass,
+    Array,
+    selections,
+  };
   // V8 shares what it has learnt between equal texts, so each has a name of its own.
   const code = `'use strict'; ${classes.join('\n')} return {
     scan: function scan${generated++}(at, end) {
@@ -37,7 +52,8 @@ export function parserFor(shape: Shape, wanted: true | Selection, spaced: boolea
       tape.at = t;
       return true;
     },
-    build({ bytes: source }) {
+    build(cursor, start, length) {
+      const origin = load(cursor, start, length);
       let t = tape.at, value;
       ${build}
       tape.at = t;
@@ -118,7 +134,7 @@ class BuildCode {
 
   /** Code that leaves the value in the variable `to`, or `undefined` for an absent field. */
   value(shape: Shape, wanted: true | Selection, to: string): string {
-    let other = 'valueAt(source, t)';
+    let other = 'valueAt(origin, t)';
     if (shape.irregular && wanted !== true)
       other = `pickWithin(${other}, selections[${this.selections.push(wanted) - 1}])`;
     return `

@@ -1,43 +1,21 @@
 // The first pass. Each function takes the place where a value starts, and gives the place after it, or `MISS` for
 // anything that is not JSON in UTF-8. It writes the value's note at `note`.
-import type { RecordCursor } from '../../../clients/kafka/record-cursor.js';
-import { asciiText } from '../text.js';
 import * as Tape from './tape.js';
+import * as Window from './window.js';
 
+// V8 compiles a module's own constants into its code, but not what it imports or exports.
+const { bytes, view, loaded } = Window;
 const { cells, KIND_BITS, EXACT_DIGITS, ASCII, UTF8, TEXT, WORD, SMALL_INTEGER, SHORT_DECIMAL, OTHER_NUMBER } = Tape;
 
 export const MISS = -1;
 /** For the note of a value that is not wanted. Nothing reads it. */
 export const UNWANTED = cells.length - 2;
 
-const MAX_MESSAGE = 2 ** 20;
-const READ_AHEAD = 2 ** 14;
 const MAX_DEPTH = 64;
-
-/**
- * Text is scanned in a copy, for the same reason that there is one tape. A zero after it ends every value, so no loop
- * looks for the end, and a message is refused if its value turns out to end elsewhere.
- */
-export const bytes = Buffer.alloc(MAX_MESSAGE + 16);
-export const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-const copied = { cursor: -1, start: 0, end: 0 };
-
-/** Where these bytes of the cursor's batch stand in `bytes`, or `MISS` if they are too many. */
-export function load(cursor: RecordCursor, start: number, length: number): number {
-  if (cursor.id !== copied.cursor || start < copied.start || start + length > copied.end) {
-    if (length > MAX_MESSAGE) return MISS;
-    const size = cursor.bytes.copy(bytes, 0, start, start + Math.max(length, READ_AHEAD));
-    bytes[size] = 0;
-    copied.cursor = cursor.id;
-    copied.start = start;
-    copied.end = start + size;
-  }
-  return start - copied.start;
-}
 
 function noted(note: number, kind: number, start: number, end: number): number {
   cells[note] = kind | ((end - start) << KIND_BITS);
-  cells[note + 1] = start + copied.start;
+  cells[note + 1] = start - loaded.at;
   return end;
 }
 
@@ -123,7 +101,7 @@ function restOfNumber(start: number, point: number, note: number): number {
     return last === MISS ? MISS : noted(note, OTHER_NUMBER, start, last);
   }
   if (end - start <= EXACT_DIGITS) return noted(note, SHORT_DECIMAL, start, end);
-  if (point - start > EXACT_DIGITS && note !== UNWANTED && isRounded(asciiText(bytes, start, end - start))) return MISS;
+  if (point - start > EXACT_DIGITS && note !== UNWANTED && isRounded(bytes.toString('latin1', start, end))) return MISS;
   return noted(note, OTHER_NUMBER, start, end);
 }
 
