@@ -1,123 +1,86 @@
-// Ours beside each peer, in turns, on the same records.
-import { median } from '../harness.js';
-import { measure, measureDrained, type Measurement } from './measure.js';
+// Each contender on each workload, on the same records: briefly to check it, or at length to measure it.
+import { resolve } from 'node:path';
+import { Input } from './inputs.js';
+import { measure, NODE_SPAN, type Span } from './measure.js';
 import type { Options } from './options.js';
-import { OUR_THOUSANDS, ourProgram, PEERS, type Peer } from './peers.js';
-import type { Program } from './run.js';
-import { FIGURES, figures, medianOf, printTable, progress, rounded, summary, verdict, whole } from './tables.js';
-import { Topic } from './topic.js';
-import type { Workload } from './workloads.js';
+import { PEERS, type PeerName } from './peers.js';
+import { readResults, saveResults } from './results.js';
+import { withRun, type Program } from './run.js';
+import { progress, summary, whole } from './tables.js';
+import { withTopic, type Topic } from './topic.js';
+import { assertSame } from './totals.js';
+import { isNexmark, WORKLOADS, type WorkloadName } from './workloads.js';
 
-interface Entry {
-  name: string;
-  peer: Peer;
-  program?: Program;
-  runs: Measurement[];
-  failure?: string;
+type Turn = (workload: WorkloadName, peer: PeerName, topic: Topic) => Promise<string>;
+
+function failed(error: Error) {
+  process.exitCode = 1;
+  return `FAILED. ${error.message}`;
 }
 
-/** A failure ends that peer's turns, and stands in the results. */
-async function attempt(entry: Entry, work: () => Promise<unknown>) {
-  if (entry.failure) return;
-  try {
-    await work();
-  } catch (error) {
-    entry.failure = error.message;
-    process.exitCode = 1;
-    progress(`${entry.name} failed: ${error.message}`);
+/** Workloads with the same input share a topic. A failure ends only its own turn. */
+async function takeTurns(broker: string, options: Options, size: (input: Input) => number, turn: Turn) {
+  const turns = options.workloads.flatMap((workload) =>
+    options.peers.filter((peer) => PEERS[peer].runs(workload)).map((peer) => ({ workload, peer })),
+  );
+  for (const name of new Set(turns.map(({ workload }) => WORKLOADS[workload].input))) {
+    const input = new Input(name);
+    progress(`Writing ${whole(size(input))} records of ${name}`);
+    await withTopic(broker, input, size(input), async (topic) => {
+      for (const { workload, peer } of turns.filter(({ workload }) => WORKLOADS[workload].input === name)) {
+        progress(`${workload}, ${peer}: ${await turn(workload, peer, topic).catch(failed)}`);
+      }
+    }).catch((error) => progress(`${name}: ${failed(error)}`));
   }
 }
 
-async function race(broker: string, workload: Workload, entries: Entry[], options: Options) {
-  const topics = new Map<number, Topic>();
-  async function turn({ peer, program }: Entry) {
-    const stretch = options.stretch(peer.thousands[workload.name]);
-    if (peer.shufflesThroughKafka) return measureDrained(program!, broker, workload, stretch);
-    return measure(program!, topics.get(stretch.records)!, stretch.warmUp);
-  }
+const withFlags = ({ command: [name, ...rest], ...program }: Program, ...flags: string[]): Program => ({
+  ...program,
+  command: [name, ...flags, ...rest],
+});
 
-  for (const { peer, failure } of entries) {
-    const { records } = options.stretch(peer.thousands[workload.name]);
-    if (failure || peer.shufflesThroughKafka || topics.has(records)) continue;
-    progress(`${workload.name}: writing ${whole(records)} records`);
-    topics.set(records, await Topic.create(broker, workload, records));
-  }
-  for (let round = 0; round < options.rounds; round++) {
-    // Each round starts with another contender, so that none always follows the filling of the topics.
-    const first = round % entries.length;
-    for (const entry of [...entries.slice(first), ...entries.slice(0, first)]) {
-      await attempt(entry, async () => {
-        entry.runs.push(await turn(entry));
-        progress(`${workload.name}, round ${round + 1}, ${entry.name}. ${summary(entry.runs.at(-1)!)}`);
-      });
+/** Every count against the generator's, and all of Nexmark's rows against Flink's, which are saved. */
+export function check(broker: string, options: Options): Promise<void> {
+  // Nexmark has to be long enough for windows and sessions to close before its end.
+  const size = ({ name }: Input) => ({ words: 120_000, yahoo: 120_000, orders: 20_000, nexmark: 300_000 })[name];
+  return takeTurns(broker, options, size, async (workload, peer, topic) => {
+    const program = await PEERS[peer].prepare(workload);
+    return withRun(PEERS[peer].jvm ? withFlags(program, '-XX:TieredStopAtLevel=1') : program, topic, async (run) => {
+      if (!isNexmark(workload)) return run.drained().then(() => `${whole(run.totals.size)} counts are right.`);
+      await run.until();
+      const { totals } = run;
+      const rows = whole([...totals].reduce((sum, [key, total]) => (key.startsWith('rows') ? sum + total : sum), 0));
+      if (peer === 'flink') {
+        saveResults(options.results, ({ answers }) => (answers[workload] = Object.fromEntries([...totals].sort())));
+        return `${rows} rows.`;
+      }
+      assertSame(totals, new Map(Object.entries(readResults(options.results).answers[workload] ?? {})), 'Flink');
+      return `${rows} rows, equal to Flink's.`;
+    });
+  });
+}
+
+function spanOf(workload: WorkloadName, peer: PeerName, { seconds, results }: Options): Span {
+  if (PEERS[peer].jvm) return { warmUp: seconds / 4, seconds };
+  // A second process takes a while to be given its partition.
+  if (peer === 'two') return { ...NODE_SPAN, warmUp: 6 };
+  const flink = readResults(results).runs[workload]?.flink;
+  return WORKLOADS[workload].grows && flink ? { ...NODE_SPAN, seconds, records: flink.records } : NODE_SPAN;
+}
+
+export function compare(broker: string, options: Options): Promise<void> {
+  const hasJvm = options.peers.some((peer) => PEERS[peer].jvm);
+  const size = (input: Input) => options.scaled(hasJvm ? input.longRun : input.longRun / 4);
+  return takeTurns(broker, options, size, async (workload, peer, topic) => {
+    // An earlier figure must not stand in for a run that fails.
+    saveResults(options.results, ({ runs }) => delete runs[workload]?.[peer]);
+    let program = await PEERS[peer].prepare(workload);
+    if (options.profile && peer === 'ours') {
+      const where = [`--cpu-prof-dir=${resolve(options.profile)}`, `--cpu-prof-name=${workload}.cpuprofile`];
+      program = withFlags(program, '--cpu-prof', ...where);
     }
-  }
-  for (const topic of topics.values()) await topic.delete();
-}
-
-function printFigures(workload: Workload, entries: Entry[], options: Options) {
-  const rows = entries.map(({ peer, runs, failure }) => {
-    const { warmUp, records } = options.stretch(peer.thousands[workload.name]);
-    const cells = failure ? FIGURES.map(() => 'failed') : figures(runs);
-    return [peer.title, ...cells, `${whole(warmUp)} / ${whole(records)}`];
+    const run = await measure(program, topic, spanOf(workload, peer, options));
+    saveResults(options.results, ({ runs }) => ((runs[workload] ??= {})[peer] = run));
+    return `${summary(run)}; ${run.checkpoints} checkpoints in ${whole(run.seconds)} s`;
   });
-  printTable(workload.title, ['', ...FIGURES, 'Records: warm-up / all'], rows);
-  for (const { peer, failure } of entries) {
-    if (failure) console.log(`\n${peer.title} failed:\n\n\`\`\`text\n${failure}\n\`\`\``);
-  }
-}
-
-/** A JVM that is still compiling would do better in a longer run, so its target is judged without that time. */
-function printTargets(workload: Workload, [ours, ...others]: Entry[]) {
-  if (ours.name !== 'ours' || ours.failure || others.length === 0) return;
-  const ratio = (runs: Measurement[], figure: keyof Measurement) =>
-    medianOf(ours.runs, figure) / medianOf(runs, figure);
-  const times = (value: number) => `${rounded(value)}×`;
-  const rows = others.map(({ peer, runs, failure }) => {
-    if (failure) return [peer.title, '', '', '', times(peer.target!), 'not measured'];
-    const compiled = median(runs.map((run) => run.perCpuSecond / (1 - run.compiling)));
-    const lead = medianOf(ours.runs, 'perCpuSecond') / compiled;
-    const ratios = [ratio(runs, 'perSecond'), ratio(runs, 'perCpuSecond'), lead, peer.target!];
-    return [peer.title, ...ratios.map(times), verdict(lead >= peer.target!)];
-  });
-  const head = ['Ours against', 'Records/s', 'Records/CPU-s', "Without the JVM's compiler time", 'Target', ''];
-  printTable(`${workload.title}: targets`, head, rows);
-
-  const spark = others.find(({ name, failure }) => name === 'spark' && !failure);
-  if (!spark) return;
-  const share = ratio(spark.runs, 'peakMiB');
-  console.log(`\nOur peak memory is ${whole(100 * share)}% of Spark's. Target, 25%: ${verdict(share <= 0.25)}.`);
-}
-
-export async function compare(broker: string, options: Options): Promise<void> {
-  const ours: Peer = {
-    title: 'rxjs-microbatch',
-    thousands: OUR_THOUSANDS,
-    prepare: async (workload) => ourProgram(options.ours(workload), options.profile),
-  };
-  const chosen = Object.entries({ ours, ...PEERS }).filter(([name]) => options.peers.includes(name));
-  for (const workload of options.workloads) await contest(broker, workload, chosen, options);
-}
-
-/** Kafka Streams sends every record that it counts through a topic, on two threads. Here ours does the same. */
-export async function repartition(broker: string, options: Options): Promise<void> {
-  const ours: Peer = {
-    title: 'rxjs-microbatch, every record shuffled',
-    thousands: { words: [200, 800], yahoo: [1200, 4000] },
-    shufflesThroughKafka: true,
-    prepare: async (workload) =>
-      ourProgram({ ...options.ours(workload), processes: 2, shuffle: 'records' }, options.profile),
-  };
-  const chosen = Object.entries({ ours, streams: PEERS.streams }).filter(([name]) => options.peers.includes(name));
-  await contest(broker, options.workloads[0], chosen, options);
-}
-
-async function contest(broker: string, workload: Workload, peers: [string, Peer][], options: Options) {
-  const entries: Entry[] = peers.map(([name, peer]) => ({ name, peer, runs: [] }));
-  for (const entry of entries) {
-    await attempt(entry, async () => (entry.program = await entry.peer.prepare(workload.name)));
-  }
-  await race(broker, workload, entries, options);
-  printFigures(workload, entries, options);
-  printTargets(workload, entries);
 }

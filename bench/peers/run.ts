@@ -1,7 +1,7 @@
 // One run of a program on a topic: its processes, the totals that they print, and what they had used at each report.
 import { spawn, type ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
@@ -9,6 +9,7 @@ import { setTimeout as pause } from 'node:timers/promises';
 import { CAMPAIGNS } from '../../examples/yahoo-benchmark/events.js';
 import { uniqueName } from '../../test/support/kafka.js';
 import type { Topic } from './topic.js';
+import { assertSame, type Totals } from './totals.js';
 import { childrenOf, compilerSeconds, cpuSeconds, residentMiB, sum } from './usage.js';
 
 export interface Program {
@@ -16,6 +17,8 @@ export interface Program {
   env?: Record<string, string>;
   /** How many processes it comes to have, by starting copies of itself. Default 1. */
   processes?: number;
+  /** The files in its checkpoint folder that it writes to complete a checkpoint. */
+  checkpoints?: RegExp;
 }
 
 /** Times are in seconds since the start. */
@@ -23,63 +26,85 @@ export interface Sample {
   time: number;
   cpu: number;
   compiler: number;
-  /** The sum of all counts. */
-  sum: number;
-  /** The same for the task that is furthest on, times the number of tasks. */
-  leadingSum: number;
+  peakMiB: number;
+  /** How many it has read. */
+  records: number;
   /** As many tasks as there are processes have given a result. */
   allAtWork: boolean;
 }
 
-const STALL_SECONDS = 90;
+const STALL_SECONDS = 150;
+
+function signalIfThere(pid: number, signal: NodeJS.Signals) {
+  try {
+    process.kill(pid, signal);
+  } catch {
+    // It was one of the short commands that Spark runs.
+  }
+}
 
 export class Run {
   /** One for each report. */
   readonly samples: Sample[] = [];
+  /** When its checkpoints were found to have moved on. One look may cover several. */
+  readonly checkpoints: number[] = [];
+  records = 0;
+  /** It has come to the end of its input, and exited. */
+  ended = false;
   readonly #folder = mkdtempSync(join(tmpdir(), 'microbatch-peer-'));
   readonly #start = performance.now();
   readonly #child: ChildProcess;
   readonly #processes: number;
   #copies: number[] = [];
-  readonly #tasks = new Map<string, { totals: Map<string, number>; sum: number }>();
+  readonly #tasks = new Map<string, Map<string, number>>();
+  readonly #watch: NodeJS.Timeout | undefined;
+  #sum = 0;
+  #lastSaved = 0;
   #errors = '';
   #failure: Error | undefined;
 
   constructor(
-    { command, env, processes = 1 }: Program,
+    { command, env, processes = 1, checkpoints }: Program,
     readonly topic: Topic,
   ) {
     writeFileSync(join(this.#folder, 'campaigns.txt'), CAMPAIGNS.map((pair) => pair.join(' ')).join('\n'));
-    const input = { BROKER: topic.broker, TOPIC: topic.name, WORKLOAD: topic.workload.name };
-    const own = { RECORDS: String(topic.records), NAME: uniqueName('peer'), FOLDER: join(this.#folder, 'state') };
-    // None of the caller's JAVA_TOOL_OPTIONS, NODE_OPTIONS or Quix Cloud settings reaches a program.
-    const options = { cwd: this.#folder, env: { PATH: process.env.PATH, ...input, ...own, ...env } };
+    const own = { BROKER: topic.broker, TOPIC: topic.name, NAME: uniqueName('peer'), FOLDER: this.#folder };
+    // None of the caller's JAVA_TOOL_OPTIONS or NODE_OPTIONS reaches a program.
+    const options = { cwd: this.#folder, env: { PATH: process.env.PATH, ...own, ...env } };
     // setpriv becomes the program, and has the kernel end it if this process dies.
     const child = (this.#child = spawn('setpriv', ['--pdeathsig', 'KILL', ...command], options));
     createInterface({ input: child.stdout }).on('line', (line) => this.#read(line));
     child.stderr.on('data', (text) => (this.#errors = (this.#errors + text).slice(-3000)));
     child.on('error', (error) => (this.#failure ??= error));
-    child.on('close', (code, signal) => (this.#failure ??= this.#error(`It exited (${code ?? signal}).`)));
+    child.on('close', (code, signal) => {
+      if (code === 0) this.ended = true;
+      else this.#failure ??= this.#error(`It exited (${code ?? signal}).`);
+    });
     this.#processes = processes;
+    this.#watch = checkpoints && setInterval(() => this.#lookFor(checkpoints), 1000);
   }
 
   get now(): number {
     return (performance.now() - this.#start) / 1000;
   }
 
-  get sum(): number {
-    return this.samples.at(-1)?.sum ?? 0;
+  /** Each key's total, added up over the tasks. */
+  get totals(): Totals {
+    const all: Totals = new Map();
+    for (const totals of this.#tasks.values()) {
+      for (const [key, total] of totals) all.set(key, (all.get(key) ?? 0) + total);
+    }
+    return all;
   }
 
   sample(): Sample {
-    const sums = [...this.#tasks.values()].map((task) => task.sum);
     return {
       time: this.now,
       cpu: this.cpu(),
       compiler: this.#total(compilerSeconds),
-      sum: sum(sums),
-      leadingSum: Math.max(0, ...sums) * sums.length,
-      allAtWork: sums.length >= this.#processes,
+      peakMiB: this.memory('VmHWM'),
+      records: this.records,
+      allAtWork: this.#tasks.size >= this.#processes,
     };
   }
 
@@ -87,56 +112,66 @@ export class Run {
   memory = (field: 'VmRSS' | 'VmHWM'): number => this.#total((pid) => residentMiB(pid, field));
   signal = (signal: NodeJS.Signals): void => this.#pids.forEach((pid) => process.kill(pid, signal));
 
-  /** Throws if a process has ended, or if no result has come for too long. */
+  /** Throws if a process has failed, or if no report has come for too long. */
   assertAlive(): void {
     if (this.#failure) throw this.#failure;
     if (this.now - (this.samples.at(-1)?.time ?? 0) > STALL_SECONDS) {
-      throw this.#error(`It gave no result for ${STALL_SECONDS} s, with its counts adding up to ${this.sum}.`);
+      throw this.#error(`It gave no report for ${STALL_SECONDS} s, after reading ${this.records} records.`);
     }
   }
 
-  /** Waits until all of the topic has been counted, and checks every count. `meanwhile` runs ten times a second. */
-  async drained(meanwhile?: () => void): Promise<void> {
-    const { workload, records } = this.topic;
-    while (this.sum < workload.sumAfter(records)) {
+  /** Waits for a condition, or for the program to end. `done` runs ten times a second. */
+  async until(done: () => boolean = () => false): Promise<void> {
+    while (!this.ended && !done()) {
       await pause(100);
       this.assertAlive();
-      meanwhile?.();
     }
-    const expected = workload.expected(records);
-    const counts = new Map<string, number>();
-    for (const { totals } of this.#tasks.values()) {
-      for (const [key, total] of totals) counts.set(key, (counts.get(key) ?? 0) + total);
-    }
-    for (const key of new Set([...expected.keys(), ...counts.keys()])) {
-      if (counts.get(key) === expected.get(key)) continue;
-      throw new Error(`Wrong output: it counted ${counts.get(key)} for '${key}', not ${expected.get(key)}.`);
-    }
+  }
+
+  /** Waits until all of the topic has been counted, and checks every count. */
+  async drained(meanwhile?: () => void): Promise<void> {
+    const expected = this.topic.input.expected(this.topic.records);
+    const all = sum([...expected.values()]);
+    await this.until(() => (meanwhile?.(), this.#sum >= all));
+    assertSame(this.totals, expected, 'the generator');
   }
 
   async stop(signal: NodeJS.Signals): Promise<void> {
+    clearInterval(this.#watch);
     const child = this.#child;
     if (child.pid && child.exitCode === null && !child.signalCode) {
       // A copy that is frozen cannot notice that its parent has gone.
-      for (const pid of childrenOf(child.pid)) process.kill(pid, signal);
+      for (const pid of childrenOf(child.pid)) signalIfThere(pid, signal);
       child.kill(signal);
       await once(child, 'exit');
     }
     rmSync(this.#folder, { recursive: true, force: true, maxRetries: 3 });
   }
 
-  /** A report is a task's number, then keys and their totals. A task that has moved may repeat an earlier total. */
+  #lookFor(pattern: RegExp) {
+    const folder = join(this.#folder, 'checkpoint');
+    try {
+      const files = readdirSync(folder, { recursive: true, encoding: 'utf8' }).filter((file) => pattern.test(file));
+      const newest = Math.max(...files.map((file) => statSync(join(folder, file)).mtimeMs));
+      if (newest <= this.#lastSaved) return;
+      this.#lastSaved = newest;
+      this.checkpoints.push(this.now);
+    } catch {
+      // The folder is not there yet, or an old checkpoint has just been deleted.
+    }
+  }
+
+  /** A report is a task's number, the records read since its last report, then keys and their totals. */
   #read(line: string) {
     const time = this.now;
-    if (!/^\d+ \S+ \d+( |$)/.test(line)) return void (this.#errors = `${this.#errors}${line}\n`.slice(-3000));
-    const [name, ...fields] = line.split(' ');
-    const task = this.#tasks.get(name) ?? { totals: new Map<string, number>(), sum: 0 };
-    this.#tasks.set(name, task);
+    if (!/^\d+\t\d+(\t|$)/.test(line)) return void (this.#errors = `${this.#errors}${line}\n`.slice(-3000));
+    const [task, read, ...fields] = line.split('\t');
+    const totals = this.#tasks.get(task) ?? new Map<string, number>();
+    this.#tasks.set(task, totals);
+    this.records += Number(read);
     for (let at = 0; at < fields.length; at += 2) {
-      const more = Number(fields[at + 1]) - (task.totals.get(fields[at]) ?? 0);
-      if (more <= 0) continue;
-      task.totals.set(fields[at], Number(fields[at + 1]));
-      task.sum += more;
+      this.#sum += Number(fields[at + 1]) - (totals.get(fields[at]) ?? 0);
+      totals.set(fields[at], Number(fields[at + 1]));
     }
     try {
       this.samples.push({ ...this.sample(), time });

@@ -1,18 +1,19 @@
 // Memory must not grow with the time that a job has run, or with the backlog that it starts on.
 import { setTimeout as pause } from 'node:timers/promises';
 import { median } from '../harness.js';
-import { measure } from './measure.js';
+import { CYCLE, Input } from './inputs.js';
+import { between } from './measure.js';
 import type { Options } from './options.js';
 import { ourProgram } from './peers.js';
 import { withRun, type Run } from './run.js';
 import { FIGURES, figures, printTable, progress, rounded, verdict, whole } from './tables.js';
 import { withTopic } from './topic.js';
-import { CYCLE } from './workloads.js';
 
 /** The growth that still counts as flat. */
 const FLAT = 1.15;
 /** The records kept ahead of the job, and about as many behind it. */
 const LEAD = 30 * CYCLE;
+const WORKLOAD = 'yahoo';
 const PERIODS = 10;
 
 function printGrowth(what: string, ratio: number) {
@@ -22,7 +23,7 @@ function printGrowth(what: string, ratio: number) {
 /** Keeps a backlog in front of the job, and deletes what it has read. */
 async function keepBusy(run: Run, seconds: number) {
   const { topic } = run;
-  const read = () => topic.workload.recordsFor(run.sum);
+  const read = () => run.records;
   const periods = [];
   let dropped = 0;
   for (let period = 1; period <= PERIODS; period++) {
@@ -44,12 +45,11 @@ async function keepBusy(run: Run, seconds: number) {
 }
 
 export async function soak(broker: string, options: Options): Promise<void> {
-  const workload = options.workloads.at(-1)!;
-  const { periods, records } = await withTopic(broker, workload, LEAD, (topic) =>
-    withRun(ourProgram(options.ours(workload.name)), topic, (run) => keepBusy(run, 60 * options.minutes)),
+  const { periods, records } = await withTopic(broker, new Input(WORKLOAD), LEAD, (topic) =>
+    withRun(ourProgram(WORKLOAD), topic, (run) => keepBusy(run, 60 * options.minutes)),
   );
   printTable(
-    `${workload.title}: ${options.minutes} minutes at full rate, ${whole(records)} records`,
+    `Yahoo query: ${options.minutes} minutes at full rate, ${whole(records)} records`,
     ['Until, s', 'Records/s', 'Least backlog, records', 'Median memory, MiB', 'Most memory, MiB'],
     periods.map((at) => [whole(at.end), rounded(at.rate), rounded(at.leastLag), whole(at.usual), whole(at.most)]),
   );
@@ -57,21 +57,25 @@ export async function soak(broker: string, options: Options): Promise<void> {
   printGrowth('Memory in the last three periods against the second to fourth', memory(PERIODS - 3) / memory(1));
 }
 
+async function toTheEnd(run: Run) {
+  await run.drained();
+  return between(run, run.samples[0], run.samples.at(-1)!);
+}
+
 export async function backlog(broker: string, options: Options): Promise<void> {
-  const workload = options.workloads.at(-1)!;
-  const { warmUp, records } = options.stretch([1000, 3000]);
+  const records = options.scaled(3e6);
   const sizes = [records, 10 * records];
-  const runs = await withTopic(broker, workload, 0, async (topic) => {
+  const runs = await withTopic(broker, new Input(WORKLOAD), 0, async (topic) => {
     const runs = [];
     for (const size of sizes) {
       progress(`backlog: writing ${whole(size)} records`);
       await topic.fillTo(size);
       await topic.settle();
-      runs.push(await measure(ourProgram(options.ours(workload.name)), topic, warmUp));
+      runs.push(await withRun(ourProgram(WORKLOAD), topic, toTheEnd));
     }
     return runs;
   });
   const rows = runs.map((run, n) => [whole(sizes[n]), ...figures([run])]);
-  printTable(`${workload.title}: a backlog ten times larger`, ['Records', ...FIGURES], rows);
+  printTable(`Yahoo query: a backlog ten times larger`, ['Records', ...FIGURES], rows);
   printGrowth('Peak memory on the larger backlog against the smaller', runs[1].peakMiB / runs[0].peakMiB);
 }

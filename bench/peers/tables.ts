@@ -7,10 +7,13 @@ export const rounded = (value: number): string => value.toLocaleString('en', { m
 
 export const progress = (text: string): void => console.error(`[${whole(process.uptime())} s] ${text}`);
 
-export function printTable(title: string, head: string[], rows: string[][]): void {
+export function table(head: string[], rows: string[][]): string {
   const lines = [head, head.map((_, column) => (column === 0 ? '---' : '---:')), ...rows];
-  console.log(`\n### ${title}\n\n${lines.map((cells) => `| ${cells.join(' | ')} |`).join('\n')}`);
+  return lines.map((cells) => `| ${cells.join(' | ')} |`).join('\n');
 }
+
+export const printTable = (title: string, head: string[], rows: string[][]): void =>
+  console.log(`\n### ${title}\n\n${table(head, rows)}`);
 
 /** The median, and the range if there is one. */
 export function spread(values: number[], format = rounded): string {
@@ -18,10 +21,10 @@ export function spread(values: number[], format = rounded): string {
   return format(median(values)) + range;
 }
 
-export const medianOf = (runs: Measurement[], figure: keyof Measurement): number =>
+export const medianOf = (runs: Measurement[], figure: 'perSecond' | 'perCpuSecond'): number =>
   median(runs.map((run) => run[figure]));
 
-export const FIGURES = ['Records/s', 'Records/CPU-s', 'Peak memory, MiB', 'First result, s'];
+export const FIGURES = ['Records/s', 'Records/CPU-s', 'Peak memory, MiB'];
 
 export const figures = (runs: Measurement[]): string[] => [
   spread(runs.map((run) => run.perSecond)),
@@ -29,10 +32,6 @@ export const figures = (runs: Measurement[]): string[] => [
   spread(
     runs.map((run) => run.peakMiB),
     whole,
-  ),
-  spread(
-    runs.map((run) => run.firstResult),
-    (seconds) => seconds.toFixed(1),
   ),
 ];
 

@@ -1,12 +1,13 @@
-// A topic on a one-node broker that holds the start of a workload, and can be given more of it.
+// A topic on a one-node broker that holds the start of an input, and can be given more of it.
 import { once } from 'node:events';
 import { statfsSync } from 'node:fs';
 import { connect, type Socket } from 'node:net';
 import { tmpdir } from 'node:os';
+import { setTimeout as pause } from 'node:timers/promises';
 import { run } from '../../test/services/run.js';
 import { createTopic, deleteRecords, uniqueName, withAdmin } from '../../test/support/kafka.js';
+import { BATCH, PARTITIONS, STEP, type Input } from './inputs.js';
 import { recordBatch } from './record-batches.js';
-import { BATCH, PARTITIONS, STEP, type Workload } from './workloads.js';
 
 const CONFIG = { 'retention.ms': -1, 'segment.bytes': 2 ** 27, 'file.delete.delay.ms': 0 };
 const IN_FLIGHT = 8;
@@ -18,6 +19,16 @@ function int(bytes: 2 | 4, value: number) {
   return buffer;
 }
 
+/** The broker takes a while to free the disk of a topic that has been deleted. */
+async function roomFor(bytes: number) {
+  for (let waited = 0; waited < 60; waited++) {
+    const { bavail, bsize } = statfsSync(tmpdir());
+    if (bytes + SPARE_DISK < bavail * bsize) return;
+    await pause(1000);
+  }
+  throw new Error(`${tmpdir()} has no room for ${Math.ceil(bytes / 1e9)} GB. Set TMPDIR to a larger disk.`);
+}
+
 export class Topic {
   /** How many records have been sent. */
   records = 0;
@@ -27,7 +38,7 @@ export class Topic {
   private constructor(
     readonly broker: string,
     readonly name: string,
-    readonly workload: Workload,
+    readonly input: Input,
     private readonly socket: Socket,
   ) {
     socket.on('data', (chunk) => this.#receive(chunk));
@@ -35,10 +46,10 @@ export class Topic {
     socket.on('error', () => {});
   }
 
-  static async create(broker: string, workload: Workload, records = 0): Promise<Topic> {
-    const name = await createTopic(broker, { name: uniqueName(workload.name), partitions: PARTITIONS, config: CONFIG });
+  static async create(broker: string, input: Input, records = 0): Promise<Topic> {
+    const name = await createTopic(broker, { name: uniqueName(input.name), partitions: PARTITIONS, config: CONFIG });
     const [host, port] = broker.split(':');
-    const topic = new Topic(broker, name, workload, connect({ host, port: Number(port), noDelay: true }));
+    const topic = new Topic(broker, name, input, connect({ host, port: Number(port), noDelay: true }));
     await topic.fillTo(records);
     await topic.settle();
     return topic;
@@ -46,11 +57,7 @@ export class Topic {
 
   /** Appends records until there are this many. */
   async fillTo(records: number): Promise<void> {
-    const bytes = (records - this.records) * (this.workload.inputs[0].value.length + 12);
-    const { bavail, bsize } = statfsSync(tmpdir());
-    if (bytes + SPARE_DISK > bavail * bsize) {
-      throw new Error(`${tmpdir()} has no room for ${records} records. Lower --scale, or set TMPDIR.`);
-    }
+    await roomFor((records - this.records) * this.input.bytesEach);
     while (this.records < records) {
       this.#send();
       await this.#answered(IN_FLIGHT);
@@ -82,7 +89,7 @@ export class Topic {
     const topic = [int(4, 1), int(2, this.name.length), Buffer.from(this.name), int(4, PARTITIONS)];
     const parts: Buffer[] = [...header, ...noTransactionOneAck, ...topic];
     for (let partition = 0; partition < PARTITIONS; partition++) {
-      const batch = recordBatch(this.workload, this.records + partition * BATCH);
+      const batch = recordBatch(this.input, this.records + partition * BATCH);
       parts.push(int(4, partition), int(4, batch.length), batch);
     }
     const length = parts.reduce((sum, part) => sum + part.length, 0);
@@ -118,11 +125,11 @@ export class Topic {
 /** Runs `work` with a new topic, and then deletes the topic. */
 export async function withTopic<T>(
   broker: string,
-  workload: Workload,
+  input: Input,
   records: number,
   work: (topic: Topic) => Promise<T>,
 ): Promise<T> {
-  const topic = await Topic.create(broker, workload, records);
+  const topic = await Topic.create(broker, input, records);
   try {
     return await work(topic);
   } finally {

@@ -1,6 +1,3 @@
-import com.fasterxml.jackson.annotation.JsonIgnoreProperties;
-import com.fasterxml.jackson.databind.ObjectMapper;
-import com.fasterxml.jackson.databind.ObjectReader;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.nio.file.Files;
@@ -13,38 +10,29 @@ public class Shared {
   static final String TOPIC = System.getenv("TOPIC");
   static final String NAME = System.getenv("NAME");
   static final String FOLDER = System.getenv("FOLDER");
-  static final boolean WORDS = System.getenv("WORKLOAD").equals("words");
+  static final String WORKLOAD = System.getenv("WORKLOAD");
   static final long WINDOW = 10_000;
 
-  /** Only the fields that the query reads. Jackson skips the rest without building them. */
-  @JsonIgnoreProperties(ignoreUnknown = true)
-  public static class Event {
-    private static final ObjectReader READER = new ObjectMapper().readerFor(Event.class);
-
-    public String ad_id;
-    public String event_type;
-    public long event_time;
-
-    static Event parse(byte[] json) {
-      try {
-        return READER.readValue(json);
-      } catch (IOException error) {
-        throw new UncheckedIOException(error);
-      }
-    }
-  }
-
   /** Each ad with its campaign. */
-  static HashMap<String, String> campaigns() throws IOException {
+  static HashMap<String, String> campaigns() {
     var campaigns = new HashMap<String, String>();
-    for (String line : Files.readAllLines(Path.of("campaigns.txt"))) {
-      String[] pair = line.split(" ");
-      campaigns.put(pair[0], pair[1]);
+    try {
+      for (String line : Files.readAllLines(Path.of("campaigns.txt"))) {
+        String[] pair = line.split(" ");
+        campaigns.put(pair[0], pair[1]);
+      }
+    } catch (IOException error) {
+      throw new UncheckedIOException(error);
     }
     return campaigns;
   }
 
-  static void report(CharSequence changes) {
-    if (changes.length() > 0) System.out.println("0" + changes);
+  static String change(Object key, Object total) {
+    return "\t" + key + "\t" + total;
+  }
+
+  /** Prints one line, as shared.mjs does. */
+  static void report(int task, long read, CharSequence changes) {
+    if (read > 0 || changes.length() > 0) System.out.println(task + "\t" + read + changes);
   }
 }

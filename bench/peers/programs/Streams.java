@@ -1,16 +1,14 @@
-import java.time.Duration;
 import java.util.Arrays;
 import java.util.Properties;
 import java.util.concurrent.ConcurrentLinkedQueue;
-import org.apache.kafka.common.serialization.Serde;
 import org.apache.kafka.common.serialization.Serdes;
 import org.apache.kafka.streams.KafkaStreams;
 import org.apache.kafka.streams.KeyValue;
 import org.apache.kafka.streams.StreamsBuilder;
 import org.apache.kafka.streams.kstream.Consumed;
 import org.apache.kafka.streams.kstream.Grouped;
-import org.apache.kafka.streams.kstream.TimeWindows;
 
+/** The word count in Kafka Streams, which sends every word through a topic. */
 public class Streams {
   /** The record cache lets each changed key through once for each commit. */
   static final ConcurrentLinkedQueue<String> changes = new ConcurrentLinkedQueue<>();
@@ -27,28 +25,12 @@ public class Streams {
         .groupByKey(BY_KEY)
         .count()
         .toStream()
-        .foreach((word, total) -> changes.add(" " + word + " " + total));
-  }
-
-  static void views(StreamsBuilder builder) throws Exception {
-    var campaigns = Shared.campaigns();
-    Serde<Shared.Event> json = Serdes.serdeFrom((topic, event) -> null, (topic, bytes) -> Shared.Event.parse(bytes));
-    var events = Consumed.with(Serdes.ByteArray(), json)
-        .withTimestampExtractor((record, previous) -> ((Shared.Event) record.value()).event_time);
-    builder.stream(Shared.TOPIC, events)
-        .filter((key, event) -> event.event_type.equals("view"))
-        .map((key, event) -> KeyValue.pair(campaigns.get(event.ad_id), NOTHING))
-        .groupByKey(BY_KEY)
-        .windowedBy(TimeWindows.ofSizeAndGrace(Duration.ofMillis(Shared.WINDOW), Duration.ofDays(1)))
-        .count()
-        .toStream()
-        .foreach((key, total) -> changes.add(" " + key.key() + "@" + key.window().start() + " " + total));
+        .foreach((word, total) -> changes.add(Shared.change(word, total)));
   }
 
   public static void main(String[] args) throws Exception {
     var builder = new StreamsBuilder();
-    if (Shared.WORDS) words(builder);
-    else views(builder);
+    words(builder);
 
     var settings = new Properties();
     settings.put("application.id", Shared.NAME);
@@ -67,7 +49,7 @@ public class Streams {
       Thread.sleep(50);
       var line = new StringBuilder();
       for (String change; (change = changes.poll()) != null; ) line.append(change);
-      Shared.report(line);
+      Shared.report(0, 0, line);
     }
   }
 }

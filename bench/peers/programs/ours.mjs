@@ -1,82 +1,42 @@
-import { identity, pipe } from 'rxjs';
-import {
-  countByValue,
-  createJob,
-  eventTimeWindow,
-  filterRecords,
-  flatMapRecords,
-  foreachBatch,
-  join,
-  mapRecords,
-  mapWithState,
-  reduceByKey,
-  tableStream,
-} from 'rxjs-microbatch';
-import { jsonOf, kafkaStream, runPartitioned, shuffleByKey } from 'rxjs-microbatch/kafka';
-import { directoryCheckpoint } from 'rxjs-microbatch/node';
-import { BROKER, campaigns, FOLDER, NAME, report, TOPIC, WINDOW, WORKLOAD } from './shared.mjs';
+import { tap } from 'rxjs';
+import { createJob, foreachBatch } from 'rxjs-microbatch';
+import { jsonOf, kafkaStream, runPartitioned } from 'rxjs-microbatch/kafka';
+import { directoryCheckpoint, diskState } from 'rxjs-microbatch/node';
+import { COUNTS } from './counts.mjs';
+import { digest } from './digest.mjs';
+import { NEXMARK } from './nexmark.mjs';
+import { BROKER, FOLDER, NAME, report, TOPIC, WORKLOAD } from './shared.mjs';
 
-const { batchInterval, bufferMiB, saved = true, processes, shuffle } = JSON.parse(process.env.SETTINGS);
+const { batchInterval = '1s', saved = true, whole, processes, shuffle } = JSON.parse(process.env.SETTINGS);
+const isNexmark = WORKLOAD in NEXMARK;
+const { fields, query } = COUNTS[WORKLOAD] ?? NEXMARK[WORKLOAD];
 
-function addToTotal(word, count, state) {
-  const total = (state.get() ?? 0) + count;
-  state.set(total);
-  return [word, total];
+function output(job, messages, { partition: task = 0 } = {}) {
+  let read = 0;
+  function print(results) {
+    report(read, isNexmark ? digest(results) : results, task);
+    read = 0;
+  }
+  return messages.pipe(
+    tap((batch) => (read += batch.count())),
+    query({ job, task, shuffle }),
+    foreachBatch(print, { includeEmpty: true }),
+  );
 }
 
-const byKey = () => shuffleByKey({ name: 'by-key' });
-
-const COUNT = {
-  local: () => countByValue(),
-  counts: () => pipe(countByValue(), byKey()),
-  records: () =>
-    pipe(
-      mapRecords((word) => [word, 1]),
-      byKey(),
-      reduceByKey((a, b) => a + b),
-    ),
+const options = {
+  name: NAME,
+  batchInterval,
+  ...(saved && { checkpoint: directoryCheckpoint(`${FOLDER}/checkpoint`) }),
+  ...(process.env.ON_DISK && { state: diskState(`${FOLDER}/disk`) }),
 };
-
-const QUERIES = {
-  words: () =>
-    pipe(
-      flatMapRecords((message) => message.value.split(' ')),
-      COUNT[shuffle ?? 'local'](),
-      mapWithState(addToTotal, { name: 'totals' }),
-    ),
-  yahoo: (job) =>
-    pipe(
-      filterRecords((message) => message.value.event_type === 'view'),
-      mapRecords(({ value }) => [value.ad_id, value.event_time]),
-      join(tableStream(job, { load: () => campaigns })),
-      mapRecords((joined) => [joined[1][1], joined[1][0]]),
-      shuffle ? byKey() : identity,
-      eventTimeWindow({
-        name: 'views',
-        timestamp: (time) => time,
-        length: WINDOW,
-        lateness: '2s',
-        emit: 'update',
-        create: () => 1,
-        add: (views) => views + 1,
-      }),
-      mapRecords(([campaign, { start, value }]) => [`${campaign}@${start}`, value]),
-    ),
-};
-
-const output = (job, messages, { partition } = {}) =>
-  messages.pipe(
-    QUERIES[WORKLOAD](job),
-    foreachBatch((batch) => report(batch, partition)),
-  );
-
-const options = { name: NAME, batchInterval, checkpoint: saved ? directoryCheckpoint(FOLDER) : undefined };
 const kafka = {
   brokers: BROKER,
   topics: TOPIC,
   startingOffsets: 'earliest',
-  value: WORKLOAD === 'yahoo' ? jsonOf({ fields: ['ad_id', 'event_type', 'event_time'] }) : 'string',
-  maxBufferBytes: bufferMiB * 2 ** 20,
+  value: whole ? 'json' : fields ? jsonOf({ fields }) : 'string',
+  // The end of the input closes the last windows.
+  ...(isNexmark && { until: 'end' }),
   // A job with state and no checkpoint may not commit offsets.
   ...(!saved && { groupId: false }),
 };

@@ -11,22 +11,11 @@ export const campaigns = new Map(
     .map((line) => line.split(' ')),
 );
 
-/** Prints one line: the task, then each changed key and its total. */
-export function report(totals, task = 0) {
-  let line = '';
-  for (const [key, total] of totals) line += ` ${key} ${total}`;
-  if (line) process.stdout.write(`${task}${line}\n`);
-}
-
-/** Calls `flush` once a second, and gives a function that calls it for the first result, so that it need not wait. */
-export function everySecond(flush) {
-  setInterval(flush, 1000);
-  let first = true;
-  return () => {
-    if (!first) return;
-    first = false;
-    flush();
-  };
+/** Prints one line: the task, the records that it has read since its last line, then each changed key and its total. */
+export function report(read, totals, task = 0) {
+  let changes = '';
+  for (const [key, total] of totals) changes += `\t${key}\t${total}`;
+  if (read > 0 || changes) process.stdout.write(`${task}\t${read}${changes}\n`);
 }
 
 // An orderly exit lets `--cpu-prof` write its file.
