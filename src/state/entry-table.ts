@@ -4,6 +4,8 @@ import type { Entry } from './entry.js';
 
 /** Random, so that no fixed input makes keys collide. The order of entries never depends on it. */
 const SEED = /* @__PURE__ */ Math.floor(Math.random() * 2 ** 32) | 0;
+/** Shifted by a fixed amount, a character's top bit would change a hash in the same way under every seed. */
+const SPREAD = /* @__PURE__ */ Math.floor(Math.random() * 2 ** 32) | 0x10001;
 const float = /* @__PURE__ */ new Float64Array(1);
 const halves = /* @__PURE__ */ new Int32Array(float.buffer);
 
@@ -21,7 +23,7 @@ function hashOf(id: unknown): number {
   const text = typeof id === 'string' ? id : String(id);
   let hash = mix(SEED, text.length % 2 === 1 ? text.charCodeAt(0) + 1 : 0);
   for (let at = text.length % 2; at < text.length; at += 2)
-    hash = mix(hash, text.charCodeAt(at) | (text.charCodeAt(at + 1) << 16));
+    hash = mix(hash, text.charCodeAt(at) ^ Math.imul(text.charCodeAt(at + 1), SPREAD));
   return mix(hash, 0);
 }
 

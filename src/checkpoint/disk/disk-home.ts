@@ -33,8 +33,6 @@ export class DiskHome implements StateHome {
   private closing: Promise<void> | undefined;
   private tables!: Tables;
   private settled = 0;
-  /** It was closed with rows that it could not write. */
-  private unfinished = false;
 
   constructor(
     private readonly path: string,
@@ -91,9 +89,9 @@ export class DiskHome implements StateHome {
 
   async read({ name, state }: Owner, map: string, key: unknown): Promise<unknown> {
     const read = (tables: Tables) => (state.onRecord ? tables.find(name, map)?.read(keyId(key))?.value : undefined);
+    if (this.tables.failed) throw this.tables.folder.gone();
     if (!this.closing) return read(this.tables);
     await this.closing;
-    if (this.unfinished) throw this.tables.folder.gone();
     return this.tables.folder.reopened((folder) => read(new Tables(folder)));
   }
 
@@ -103,7 +101,7 @@ export class DiskHome implements StateHome {
 
   close(): Promise<void> | undefined {
     this.cache.homes.delete(this);
-    if (!this.closing && this.folder) this.unfinished = !this.tables.tryToFlush();
+    if (!this.closing) this.tables?.tryToFlush();
     return (this.closing ??= this.folder?.close());
   }
 

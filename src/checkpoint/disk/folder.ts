@@ -17,6 +17,9 @@ type Database = Lmdb.RootDatabase<Uint8Array, Uint8Array> & {
   sync(done: (error?: unknown) => void): void;
 };
 
+/** Two keys that are known to have none between them. */
+type Gap = readonly [before: Uint8Array, after: Uint8Array | undefined];
+
 let lmdb: typeof Lmdb;
 
 /** Call it before `Folder.open`. It is not imported above, so that the rest of /node works without the native module. */
@@ -30,6 +33,7 @@ const TOKEN = Buffer.of(0, 0);
 const CHECKSUM = 4;
 /** About how much a scan reads ahead at most. */
 const PAGE_BYTES = 2 ** 16;
+const MAX_GAPS = 64;
 const SPARE_ROOM = 16 * 2 ** 20;
 /**
  * With a writable map, LMDB aborts the process when a transaction frees a page of its own making while no earlier one
@@ -49,8 +53,8 @@ export class Folder {
   private readonly row = rowOf(1024);
   /** What is read between two writes. It was taken while the database was ours, and so holds nobody else's commits. */
   private snapshot: { transaction: Lmdb.Transaction } | undefined;
-  /** Two keys that are known to have none between them. New keys that rise all fall into one gap. */
-  private gap: readonly [Uint8Array, Uint8Array | undefined] | undefined;
+  /** The last gap that was checked, and then the latest beside large rows. New keys that rise all fall into one. */
+  private gaps: Gap[] = [];
   private writing = false;
   private writes = 0;
   private closed = false;
@@ -138,11 +142,14 @@ export class Folder {
    * it look new. If the keys on either side of it are whole, it was never there.
    */
   confirmAbsent(key: Uint8Array): void {
-    if (this.gap && inOrder(this.gap[0], key, this.gap[1])) return;
+    const { gaps } = this;
+    for (const gap of gaps) if (inOrder(gap[0], key, gap[1])) return;
     const [before, after] = [true, false].map((reverse) => this.page({ start: key, reverse, limit: 1 }).at(0));
     if (!before || !inOrder(before.key, key, after?.key)) throw this.damaged('its keys are out of order');
     for (const row of [before, after]) if (row && !TOKEN.equals(row.key)) this.checked(row.key, row.value);
-    this.gap = [before.key, after?.key];
+    gaps[0] = [before.key, after?.key];
+    const large = before.value.length + (after?.value.length ?? 0) > PAGE_BYTES;
+    if (large && gaps.unshift(gaps[0]) > MAX_GAPS) gaps.pop();
   }
 
   /**
@@ -184,7 +191,7 @@ export class Folder {
     this.release();
     this.writing = true;
     this.writes++;
-    this.gap = undefined;
+    this.gaps = [];
     try {
       this.database.transactionSync(() => {
         if (!this.isOurs()) throw this.takenOver();
@@ -307,7 +314,7 @@ export class Folder {
   gone(): MicroBatchError {
     return new MicroBatchError(
       'FENCED',
-      `The job has ended, and its state in ${this.path} has since been deleted, changed or opened by another run. ` +
+      `The job has ended, and its state in ${this.path} is behind its checkpoint, or has since been deleted, changed or opened by another run. ` +
         'Read from the job that runs now, or from the checkpoint with: npx rxjs-microbatch inspect STORE JOB --key KEY',
     );
   }

@@ -20,8 +20,6 @@ const EARLY_IDS = 0x80;
 /** No operation of a log is much shorter. */
 const BYTES_PER_PAGE = 8;
 
-const roomFor = (bytes: number) => ({ bytes, pages: bytes / BYTES_PER_PAGE });
-
 interface Catalog {
   readonly format: number;
   /** The tables hold nothing later than this. There is none while they are being built. */
@@ -48,8 +46,8 @@ export class Tables implements Shared {
   private swept: Catalog['swept'];
   /** The table whose rows are being written, and the database's count of keys before them. */
   private run: { id: number; listed: Listed | undefined; count: number } | undefined;
-  /** A transaction has been undone, so the catalog no longer describes the database. */
-  private failed = false;
+  /** Why a transaction was undone. The catalog no longer describes the database, so there can be no other. */
+  private failure: Error | undefined;
 
   constructor(readonly folder: Folder) {
     const saved = folder.get(CATALOG)?.value() as Catalog | undefined;
@@ -74,6 +72,11 @@ export class Tables implements Shared {
 
   get wholeTo(): number {
     return this.catalog.wholeTo;
+  }
+
+  /** The tables may lack what has been committed. The next start takes it in from the log. */
+  get failed(): boolean {
+    return this.failure !== undefined;
   }
 
   find(owner: string, map: string): Table | undefined {
@@ -112,7 +115,7 @@ export class Tables implements Shared {
     this.transact(() => {
       this.catalog.stamp = stamp;
       read();
-    }, roomFor(bytes));
+    }, this.roomFor(bytes));
   }
 
   /** The tables have been given all of the log up to `stamp`. */
@@ -128,12 +131,12 @@ export class Tables implements Shared {
     const commit = () => {
       read();
       this.givenTo = stamp?.to ?? 0;
-      catalog.wholeTo = behind.step(this.givenTo, allowance) ?? catalog.wholeTo;
+      catalog.wholeTo = behind.step(this.givenTo, bytes, allowance) ?? catalog.wholeTo;
       this.endRun();
       this.deleteDead(Math.ceil(bytes / BYTES_PER_PAGE));
       catalog.swept = this.swept;
     };
-    this.takeIn(commit, bytes + behind.bytes, stamp);
+    this.takeIn(commit, bytes, stamp);
   }
 
   flush(): void {
@@ -141,29 +144,28 @@ export class Tables implements Shared {
       this.behind.flush();
       this.endRun();
       this.catalog.wholeTo = this.givenTo;
-    }, roomFor(this.behind.bytes));
+    }, this.roomFor(0));
   }
 
-  /** Returns whether nothing is left behind. Anything that is, the next start takes in from the log. */
-  tryToFlush(): boolean {
-    if (this.behind.bytes === 0) return true;
+  tryToFlush(): void {
     try {
-      if (!this.failed) this.flush();
+      if (this.behind.bytes > 0) this.flush();
     } catch {
       // The disk is full, or the folder is no longer ours.
     }
-    return !this.failed;
   }
 
-  transact(change: () => void, room?: { bytes: number; pages: number }): void {
-    const { failed } = this;
-    this.failed = true;
-    this.folder.transact(() => {
-      change();
-      const bytes = encodeValue(this.catalog);
-      this.folder.put(CATALOG, bytes, 0, bytes.length);
-    }, room);
-    this.failed = failed;
+  transact(change: () => void, room: { bytes: number; pages: number }): void {
+    if (this.failure) throw this.failure;
+    try {
+      this.folder.transact(() => {
+        change();
+        const bytes = encodeValue(this.catalog);
+        this.folder.put(CATALOG, bytes, 0, bytes.length);
+      }, room);
+    } catch (error) {
+      throw (this.failure = error as Error);
+    }
   }
 
   /** See `StateHome`. It waits until all that is behind is in the log from `from` on, and then need not copy that. */
@@ -183,6 +185,11 @@ export class Tables implements Shared {
     }
     this.swept = undefined;
     return true;
+  }
+
+  /** For this much of a log, and all that is behind. */
+  private roomFor(bytes: number): { bytes: number; pages: number } {
+    return { bytes: bytes + this.behind.bytes, pages: bytes / BYTES_PER_PAGE + this.behind.left };
   }
 
   /** Writes a row that was behind, unless its table has been cleared since. */

@@ -21,6 +21,11 @@ export class WriteBehind {
     return this.filling.bytes + (this.draining?.rows.bytes ?? 0);
   }
 
+  /** How many rows have yet to be written. */
+  get left(): number {
+    return this.filling.size + (this.draining?.rows.left ?? 0);
+  }
+
   /** An empty row if the key has been deleted. */
   get(key: Uint8Array): ValueReader | undefined {
     if (this.filling.size === 0 && !this.draining) return undefined;
@@ -33,13 +38,16 @@ export class WriteBehind {
   }
 
   /**
-   * Writes a commit's share, at a pace that keeps each of the two buffers to about `allowance` bytes.
+   * Writes a commit's share, at a pace that keeps each of the two buffers, and the stretch of the log that it is from,
+   * to about `allowance` bytes.
    *
    * @param upTo The rows so far are those of the log's parts before this one.
+   * @param logged The size of the commit's changes, with those that are not left behind.
    * @returns The like of `upTo` for what has now been written in full, if that has moved on.
    */
-  step(upTo: number, allowance: number): number | undefined {
-    const share = 1 / Math.min(MAX_COMMITS, Math.ceil((allowance + 1) / (this.filling.bytes - this.filled)));
+  step(upTo: number, logged: number, allowance: number): number | undefined {
+    const bytes = Math.max(logged, this.filling.bytes - this.filled);
+    const share = 1 / Math.min(MAX_COMMITS, Math.ceil((allowance + 1) / bytes));
     let written: number | undefined;
     for (let turned = false; !turned;) {
       turned = !this.draining;

@@ -30,3 +30,14 @@ test('a table does what a Map does as it grows and shrinks, and a scan outlasts 
   };
   fc.assert(fc.property(fc.array(stretch, { minLength: 10 }), check), { seed: 7, numRuns: 40 });
 });
+
+test('keys that differ only in the top bits of their characters do not share a hash', () => {
+  const table = new EntryTable();
+  // A multiplication keeps a change of the top bit as it is, whatever the seed, and the next word can undo it.
+  const pieces = ['aaaa', 'a\u8061a\u8060'];
+  for (let n = 0; n < 256; n++) {
+    const id = Array.from({ length: 8 }, (_, bit) => pieces[(n >> bit) & 1]).join('');
+    table.add(id, new Entry(id, n, 0, 0));
+  }
+  expect(new Set(table.slots.filter((_, at) => at % 2 === 0)).size).toBeGreaterThan(128);
+});

@@ -154,6 +154,8 @@ test('a disk that fills up fails the job before a write, and the job goes on whe
     code: 'STATE_FAILED',
     message: expect.stringContaining('Free some space'),
   });
+  // The checkpoint has the batch, and the folder has not.
+  await expect(job.state('sums').get('key 1')).rejects.toThrow(/behind its checkpoint.*inspect/);
   expect(await addOne(checkpoint, path)).toEqual([3, 'kept']);
 });
 
