@@ -129,6 +129,9 @@ try {
     await job.until(() => samples.length > full);
     await job.stop();
     judge(`${title}, 10 s, batch ${full}`, samples[0], samples[full - 1], samples[full]);
+    const [before, after] = [samples[full - 1].counted, samples[full].counted];
+    if (long[n].records - after < after - before)
+      console.log('  The backlog ran out, so that is too low. Raise `seconds`.');
   }
 } finally {
   for (const backlog of backlogs) await backlog.remove();

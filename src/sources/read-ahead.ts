@@ -15,6 +15,8 @@ const TRIAL_BYTES = 32 * MIB;
 
 /** A backlog of this much leaves garbage that is worth collecting. */
 const WORTH_COLLECTING = 32 * MIB;
+/** It is over when batches have been far smaller for this many milliseconds. */
+const QUIET = 2000;
 
 /**
  * V8 collects only as it allocates, so a job that has gone quiet would keep its last large batches, and their files. A
@@ -60,8 +62,8 @@ export class ReadAhead {
   /** What each job that reads from it could take next. */
   private readonly wanted = new Map<object, number>();
   private total = 0;
-  /** Since a backlog last ended: the highest `total`, and the bytes in all batches. */
-  private backlog = { peak: 0, bytes: 0 };
+  /** Since a backlog last ended: the highest `total`, the bytes in all batches, and when one was last large. */
+  private backlog = { peak: 0, bytes: 0, busyAt: 0 };
   private warned = false;
 
   constructor(private readonly options: ReadAheadOptions) {
@@ -101,16 +103,22 @@ export class ReadAhead {
     const measured = taken - decoded;
     const byMemory = decoded + (measured > 0 ? measured * Math.min(MAX_GROWTH, MAX_HELD / held) : TRIAL_BYTES);
     this.want(job, Math.ceil(Math.min(byTime, byMemory)));
-
-    const [peak, bytes] = [Math.max(this.backlog.peak, this.total), this.backlog.bytes + taken];
-    const over = bytes >= WORTH_COLLECTING && this.total < peak / 16;
-    this.backlog = over ? { peak: 0, bytes: 0 } : { peak, bytes };
-    if (over) promptCollection();
+    this.collectIfOver(taken);
   }
 
   forget(job: object): void {
     this.want(job, 0);
     this.wanted.delete(job);
+  }
+
+  private collectIfOver(taken: number): void {
+    const { backlog, total } = this;
+    backlog.bytes += taken;
+    backlog.peak = Math.max(backlog.peak, total);
+    if (total >= backlog.peak / 16) backlog.busyAt = performance.now();
+    if (backlog.bytes < WORTH_COLLECTING || performance.now() - backlog.busyAt < QUIET) return;
+    backlog.peak = backlog.bytes = 0;
+    promptCollection();
   }
 
   private want(job: object, bytes: number): void {

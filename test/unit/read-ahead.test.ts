@@ -53,6 +53,15 @@ describe('the limit on reading ahead', () => {
     expect([after({ taken: 32 }), after({ taken: 0 })]).toEqual([320, 32]);
   });
 
+  test('prompts one collection when a backlog is over, and none for a lull in it', () => {
+    const { after } = readAheadWith();
+    let now = 0;
+    jest.spyOn(performance, 'now').mockImplementation(() => now);
+    const prompts = jest.spyOn(globalThis, 'ArrayBuffer').mockImplementation(() => ({}));
+    const counts = [40, 0, 40, 0, 0, 0, 0].map((taken) => ((now += 1000), after({ taken }), prompts.mock.calls.length));
+    expect(counts).toEqual([0, 0, 0, 0, 1, 1, 1]);
+  });
+
   test('is the sum for the tasks that share it', () => {
     const { readAhead, after } = readAheadWith();
     const [a, b] = [{}, {}];
