@@ -3,7 +3,7 @@ import type { FileHandle } from 'node:fs/promises';
 import { type FileEntry, vanished } from './file-system.js';
 
 /** How much is read and checked at a time, and how much is passed on at a time. */
-const [PIECE_BYTES, CHUNK_BYTES] = [1024 * 1024, 64 * 1024];
+const [PIECE_BYTES, CHUNK_BYTES] = [256 * 1024, 64 * 1024];
 
 interface Piece {
   readonly at: number;

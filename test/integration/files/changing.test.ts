@@ -25,8 +25,8 @@ function meddling(meddle) {
 }
 
 describe('a file that is overwritten while it is read', () => {
-  // More than the two megabytes that have been read by the third chunk.
-  const linesOf = (label) => numbered(40_000, label.repeat(20));
+  // More than the 512 KiB that have been read by the third chunk.
+  const linesOf = (label) => numbered(40_000, label.repeat(5));
   const [OLD, NEW] = [linesOf('old'), linesOf('newer')];
 
   test.each([
