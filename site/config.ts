@@ -20,18 +20,32 @@ function nameColumns({ tokens }: { tokens: Token[] }): void {
   });
 }
 
+function memoized<A extends string[]>(compute: (...args: A) => string): typeof compute {
+  const known = new Map<string, string>();
+  return (...args) => {
+    const key = args.join('\0');
+    if (!known.has(key)) known.set(key, compute(...args));
+    return known.get(key)!;
+  };
+}
+
 export const configOf = (base: string, sidebar: DefaultTheme.Sidebar): UserConfig<DefaultTheme.Config> => ({
   title: 'rxjs-microbatch',
   description: "Spark Streaming's micro-batch model as pipeable RxJS operators",
   base,
-  ignoreDeadLinks: 'localhostLinks',
+  // Links have been checked by now, and VitePress would take `source/CONTRIBUTING.md.html` for a dead one.
+  ignoreDeadLinks: true,
   head: [
     ['meta', { 'http-equiv': 'Content-Security-Policy', content: POLICY }],
     ['link', { rel: 'icon', href: `${base}icon.svg` }],
   ],
   markdown: {
     anchor: { slugifyWithState },
-    config: (parser) => parser.core.ruler.push('name-columns', nameColumns),
+    config(parser) {
+      parser.core.ruler.push('name-columns', nameColumns);
+      // Each page is rendered for the server, the browser and the search index, and colouring is most of the work.
+      parser.options.highlight = memoized(parser.options.highlight!);
+    },
     // As on GitHub, braces are text.
     attrs: { disable: true },
     languages: [{ name: 'output', scopeName: 'text.output', patterns: [], repository: {} }],
