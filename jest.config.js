@@ -12,6 +12,8 @@ export default {
   testTimeout: 120_000,
   // The long suites spend much of their time waiting for servers, so two workers leave two cores partly idle.
   maxWorkers: 3,
+  // On a busy machine a worker needs more than the default 500 ms to exit, and would be reported as leaking.
+  workerGracefulExitTimeout: 5000,
   testSequencer: '<rootDir>/test/support/sequencer.mjs',
   projects: [
     { ...shared, displayName: 'unit', testMatch: ['<rootDir>/test/unit/**/*.test.ts'] },
