@@ -40,24 +40,30 @@ export async function watchedPage(browser: Browser, options: BrowserContextOptio
   return { page: await context.newPage(), problems };
 }
 
-/** Opens `url` in a new page. `allow` matches the problems that the test means to cause. */
-export type OpenPage = (url: string, options?: BrowserContextOptions & { allow?: RegExp }) => Promise<Page>;
+/** Opens `url` in a new page. `allow` matches the problems that the test means to cause. `keep` leaves it for later tests. */
+export type OpenPage = (
+  url: string,
+  options?: BrowserContextOptions & { allow?: RegExp; keep?: boolean },
+) => Promise<Page>;
 
 /** A suite with one Chromium. Pages close after each test, which fails if any of them had a problem. */
 export function describeInBrowser(title: string, define: (open: OpenPage) => void) {
   describeWithTools(process.env.CHROMIUM_PATH ? [] : ['chromium'], title, () => {
     let browser: Browser;
-    const opened: { page: Page; problems: string[]; allow?: RegExp }[] = [];
+    const opened: { page: Page; problems: string[]; allow?: RegExp; keep?: boolean }[] = [];
     beforeAll(async () => void (browser = await launchBrowser()));
     afterAll(() => browser?.close());
     afterEach(async () => {
       const pages = opened.splice(0);
-      await Promise.all(pages.map(({ page }) => page.context().close()));
-      expect(pages.flatMap(({ problems, allow }) => problems.filter((problem) => !allow?.test(problem)))).toEqual([]);
+      opened.push(...pages.filter(({ keep }) => keep));
+      await Promise.all(pages.map(({ page, keep }) => keep || page.context().close()));
+      expect(
+        pages.flatMap(({ problems, allow }) => problems.splice(0).filter((problem) => !allow?.test(problem))),
+      ).toEqual([]);
     });
-    define(async (url, { allow, ...options } = {}) => {
+    define(async (url, { allow, keep, ...options } = {}) => {
       const { page, problems } = await watchedPage(browser, options);
-      opened.push({ page, problems, allow });
+      opened.push({ page, problems, allow, keep });
       await page.goto(url);
       return page;
     });

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
-import { batchesOf, finished, logOf, messagesOf, PREAMBLE, run, type } from './playground-page.js';
+import { batchesOf, logOf, messagesOf, playgroundFrom, PREAMBLE, run, type } from './playground-page.js';
 
 /** Lines that follow the preamble, with the mistake on the second of them, and what the page says about it. */
 const MISTAKES: [string[], RegExp][] = [
@@ -19,7 +19,7 @@ const MISTAKES: [string[], RegExp][] = [
 ];
 
 export function guardTests(visit) {
-  const playground = async (options?) => finished(await visit('playground.html', options));
+  const playground = (options?) => playgroundFrom(visit, options);
   const marked = (page, editor) => page.locator(`#ui-${editor} .cm-line:has(.cm-lintRange-error)`).allTextContents();
 
   test('an error shows its line', async () => {

@@ -36,3 +36,14 @@ export const PREAMBLE = [
   "const job = mb.createJob({ batchInterval: '1s' });",
   'const lines = job.stream(input<string>());',
 ];
+
+let shared: Page | undefined;
+
+/** The playground after a run of its first preset. Loading it is dear, so tests that need no options share one page. */
+export async function playgroundFrom(visit, options?): Promise<Page> {
+  if (options) return finished(await visit('playground.html', options));
+  if (shared) await shared.getByLabel('Example').selectOption({ index: 1 });
+  shared ??= await visit('playground.html', { keep: true });
+  await shared.bringToFront();
+  return finished(shared);
+}

@@ -1,5 +1,5 @@
 import { presets } from '../../../site/playground/presets.js';
-import { batchesOf, finished, logOf, messagesOf, PREAMBLE, run, type } from './playground-page.js';
+import { batchesOf, finished, logOf, messagesOf, playgroundFrom, PREAMBLE, run, type } from './playground-page.js';
 
 const EXPECTED = {
   'word-count': {
@@ -45,7 +45,7 @@ const READERS = {
 };
 
 export function playgroundTests(visit) {
-  const playground = async (options?) => finished(await visit('playground.html', options));
+  const playground = (options?) => playgroundFrom(visit, options);
 
   test('each preset draws the batches that it should', async () => {
     const page = await playground();
