@@ -13,6 +13,8 @@ const MAX_LOOPS = 500;
 const MAX_STEPS = 64;
 
 const pair = (v: string) => `if (!Array.isArray(${v}) || ${v}.length !== 2) notAPair(${v});`;
+const slotOf = (key: string) =>
+  `typeof ${key} === 'number' && (${key} | 0) === ${key} ? index.slotOfInteger(${key}) : index.slotOf(${key})`;
 
 /** Each reads the record `v` and runs `rest` with its result in `w`. */
 const STEPS: Record<Step['kind'], (f: string, v: string, w: string, rest: string) => string> = {
@@ -35,9 +37,9 @@ const STEPS: Record<Step['kind'], (f: string, v: string, w: string, rest: string
 const TARGETS: Record<Target['kind'], (v: string) => string> = {
   collect: (v) => `values.push(${v});`,
   each: (v) => `fn(${v});`,
-  tally: (v) => `const slot = index.slotOf(${v}); if (slot === values.length) values.push(1); else values[slot]++;`,
+  tally: (v) => `const slot = ${slotOf(v)}; if (slot === values.length) values.push(1); else values[slot]++;`,
   combine: (v) => `
-    ${pair(v)} const key = ${v}[0], value = ${v}[1]; const slot = index.slotOf(key);
+    ${pair(v)} const key = ${v}[0], value = ${v}[1]; const slot = ${slotOf('key')};
     if (slot === values.length) values.push(create(value)); else values[slot] = fn(values[slot], value);`,
 };
 

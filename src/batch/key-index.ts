@@ -1,6 +1,7 @@
 import { MicroBatchError } from '../common/errors.js';
+import { IntegerKeys } from './integer-keys.js';
 import { isPrimitiveKey, spellKey } from './keys.js';
-import { ABSENT, MAX_SHORT, PackedKeys, UNFIT } from './packed-keys.js';
+import { ABSENT, MAX_SHORT, ShortStrings, UNFIT } from './short-strings.js';
 
 /** V8 lets a `Map` hold 2 ** 24 entries. */
 export const MAX_KEYS = 16_000_000;
@@ -15,7 +16,8 @@ export function tooManyKeys(): MicroBatchError {
 /** Numbers distinct keys from 0 in the order that they are first seen, comparing them by value. */
 export class KeyIndex<K> {
   readonly keys: K[] = [];
-  private readonly packed = new PackedKeys();
+  private readonly integers = new IntegerKeys();
+  private readonly short = new ShortStrings();
   private readonly primitives = new Map<unknown, number>();
   private readonly composites = new Map<unknown, number>();
 
@@ -32,10 +34,16 @@ export class KeyIndex<K> {
     return slot;
   }
 
+  /** The same for a 32-bit integer. It is small enough for V8 to inline, whatever other keys the program has. */
+  slotOfInteger(key: K & number): number {
+    const slot = this.integers.get(key | 0);
+    return slot === ABSENT ? this.slotOf(key) : slot;
+  }
+
   /** A key that has no slot is given `next`, unless that is `ABSENT`. */
   private look(key: K, next: number): number {
-    if (typeof key === 'number' && (key | 0) === key) return this.packed.ofInteger(key | 0, next);
-    const slot = typeof key === 'string' && key.length <= MAX_SHORT ? this.packed.ofString(key, next) : UNFIT;
+    if (typeof key === 'number' && (key | 0) === key) return this.integers.numberOf(key | 0, next);
+    const slot = typeof key === 'string' && key.length <= MAX_SHORT ? this.short.numberOf(key, next) : UNFIT;
     return slot === UNFIT ? (this.primitives.get(key) ?? this.lookFurther(key, next)) : slot;
   }
 

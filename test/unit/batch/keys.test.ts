@@ -78,7 +78,7 @@ test('partitioning is a stored format, and has not changed', () => {
 test('short strings and numbers are told apart exactly as a Map tells them', () => {
   // Characters that could be taken for padding, for a length, or for each other's low byte.
   const unit = fc.constantFrom('\0', '\x01', '\x02', '\x03', '\x0b', 'a', '\xff', '\u0100', '\u0161');
-  // Numbers that have the same low 32 bits as each other, or as a packed string.
+  // Numbers that have the same low 32 bits as each other.
   const number = fc.tuple(fc.integer({ min: -3, max: 300 }), fc.constantFrom(0, 0.5, 2 ** 31, 2 ** 32, -(2 ** 31)));
   const key = fc.oneof(
     fc.string({ unit, maxLength: 4 }),

@@ -1,7 +1,6 @@
 // Most keys are short strings that were made a moment ago, by `split` or a decoder. A Map has to hash each of those in
 // V8's runtime and then compare it with the one that it holds. Here a string is packed into three integers, which are
-// its whole identity: in a word count, that makes looking up a word about three times faster. An integer key
-// is packed too, since a Map's look-up is a call that V8 does not inline.
+// its whole identity: in a word count, that makes looking up a word about three times faster.
 
 /** A length byte and this many Latin-1 characters fill three integers. */
 export const MAX_SHORT = 11;
@@ -10,8 +9,6 @@ export const MAX_SHORT = 11;
 export const UNFIT = -2;
 export const ABSENT = -1;
 
-/** In place of a string's first integer, which is never negative. */
-const INTEGER = -1;
 const FIRST_CAPACITY = 16;
 /** Random, so that no input can be made to collide. The order of keys never depends on them. */
 const [A, B, C] = [0, 0, 0].map(() => (Math.random() * 2 ** 32) | 1);
@@ -22,14 +19,14 @@ function hash(a: number, b: number, c: number): number {
   return spread ^ (spread >>> 15);
 }
 
-/** An open-addressed table from 32-bit integers, and strings of at most `MAX_SHORT` characters, to numbers. */
-export class PackedKeys {
-  /** Four to an entry: the packed key, and its number plus one. That is 0 where there is no entry. */
+/** An open-addressed table from strings of at most `MAX_SHORT` characters to numbers. */
+export class ShortStrings {
+  /** Four to an entry: the packed string, and its number plus one. That is 0 where there is no entry. */
   private cells = new Int32Array(4 * FIRST_CAPACITY);
   private size = 0;
 
   /** The string's number. If it has none, it is given `next`, unless that is `ABSENT`. */
-  ofString(text: string, next: number): number {
+  numberOf(text: string, next: number): number {
     const { length } = text;
     let a = length;
     let b = 0;
@@ -42,14 +39,8 @@ export class PackedKeys {
       else if (i < 7) b = (b << 8) | code;
       else c = (c << 8) | code;
     }
-    return all > 0xff ? UNFIT : this.numberOf(a, b, c, next);
-  }
+    if (all > 0xff) return UNFIT;
 
-  ofInteger(integer: number, next: number): number {
-    return this.numberOf(INTEGER, integer, 0, next);
-  }
-
-  private numberOf(a: number, b: number, c: number, next: number): number {
     const { cells } = this;
     const mask = cells.length - 4;
     for (let at = (hash(a, b, c) << 2) & mask; cells[at + 3] !== 0; at = (at + 4) & mask) {
