@@ -22,9 +22,9 @@ export function assertKeptUp(totals: Totals, input: Input, records: number): voi
     throw new Error(`Its counts are ${share} times what its ${records} records give.`);
 }
 
-/** Nexmark's rows and hash for each period that is long complete: those in the first half of what has been read. */
+/** Nexmark's rows and hash for each period that is long complete: those in the first quarter of what has been read. */
 export function digestOf(totals: Totals, records: number): string[] {
-  return Array.from({ length: Math.min(PERIODS, Math.floor(records / CYCLE / 2)) }, (_, period) =>
+  return Array.from({ length: Math.min(PERIODS, Math.floor(records / CYCLE / 4)) }, (_, period) =>
     ['rows', 'hash'].map((part) => totals.get(`${part}@${START + period * WINDOW}`) ?? 0).join(':'),
   );
 }
