@@ -24,6 +24,9 @@ function parseTopic(text: string) {
   );
 }
 
+// kafkajs, which makes the topics, sets a negative timeout, and Node 24 would warn the reader of the tutorial.
+process.removeAllListeners('warning');
+
 async function main() {
   const { values, positionals } = parseArgs({
     options: { 'kafka-version': { type: 'string' }, topic: { type: 'string', multiple: true } },
