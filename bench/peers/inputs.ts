@@ -58,10 +58,10 @@ const auctions = (): Message[] =>
 
 /** `millions` lasts the fastest JVM through its run on two cores. `moves` is what a cycle adds to each JSON field. */
 const KINDS = {
-  words: { make: lines, millions: 80, moves: {} },
-  yahoo: { make: events, millions: 115, moves: { event_time: WINDOW } },
-  orders: { make: purchases, millions: 44, moves: {} },
-  nexmark: { make: auctions, millions: 80, moves: { time: WINDOW, expires: WINDOW, ...idsAfter(CYCLE) } },
+  words: { make: lines, millions: 72, moves: {} },
+  yahoo: { make: events, millions: 105, moves: { event_time: WINDOW } },
+  orders: { make: purchases, millions: 36, moves: {} },
+  nexmark: { make: auctions, millions: 60, moves: { time: WINDOW, expires: WINDOW, ...idsAfter(CYCLE) } },
 };
 
 export type InputName = keyof typeof KINDS;

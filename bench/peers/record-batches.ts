@@ -43,13 +43,18 @@ function encode(messages: Message[], moves: Input['moves']) {
 
 const encoded = new WeakMap<Input, ReturnType<typeof encode>[]>();
 
-/** The record batch that starts at a record of the input. */
+/** Fresh memory for each record batch would cost more than all the rest. */
+const scratch = Array.from({ length: 32 }, () => Buffer.allocUnsafeSlow(2 ** 20));
+let made = 0;
+
+/** The record batch that starts at a record of the input. It is good until 31 more have been made. */
 export function recordBatch(input: Input, record: number): Buffer {
   if (!encoded.has(input)) encoded.set(input, []);
   const at = record % CYCLE;
   const template = (encoded.get(input)![at / BATCH] ??= encode(input.messages.slice(at, at + BATCH), input.moves));
   const cycle = Math.floor(record / CYCLE);
-  const bytes = Buffer.from(template.bytes);
+  const bytes = scratch[made++ % scratch.length].subarray(0, template.bytes.length);
+  bytes.set(template.bytes);
   template.times.forEach((time, n) => bytes.writeBigInt64BE(BigInt(time + cycle * WINDOW), AT.times + 8 * n));
   // Each number moves by whole thousands and keeps its length, so the addition is done on its digits.
   for (const { thousands, step } of template.numbers) {
