@@ -19,6 +19,9 @@ const RETRY_AFTER = 10_000;
 /** Linux's numbers for tmpfs and ramfs. */
 const IN_MEMORY = [0x01021994, 0x858458f6];
 
+/** Google Cloud Run sets one of these. Its containers' files count as memory, whatever type their file system has. */
+const CLOUD_RUN = ['K_SERVICE', 'CLOUD_RUN_JOB'];
+
 /** A program may keep a batch and read it later, so only the garbage collector knows when a file has had its day. */
 let unreachable: FinalizationRegistry<number> | undefined;
 
@@ -26,7 +29,8 @@ function openFile(): File {
   const given = tmpdir();
   const folder = given === '/tmp' && IN_MEMORY.includes(statfsSync(given).type) ? '/var/tmp' : given;
   const { type, bavail, bsize } = statfsSync(folder);
-  if (IN_MEMORY.includes(type)) throw new Error(`${folder} is kept in memory`);
+  const noDisk = !process.env.TMPDIR && CLOUD_RUN.some((name) => process.env[name]);
+  if (noDisk || IN_MEMORY.includes(type)) throw new Error(`${folder} is kept in memory`);
   if (bavail * bsize < RESERVE) throw new Error(`${folder} has less than ${RESERVE / 2 ** 30} GiB free`);
 
   // With no name, it is gone when the process ends, however that happens.

@@ -4,6 +4,16 @@ const SAMPLE_BYTES = 2 ** 20;
 /** V8 lets about this much of dead buffers gather before it looks for them. */
 const DEAD_BUFFERS = 48 * 2 ** 20;
 
+/** What a program did with a batch. Sizes are in bytes. */
+export interface Usage {
+  /** How much it had decoded. What it read twice counts twice. */
+  readonly read: number;
+  /** About the least that those records would take in the heap, all at once. */
+  readonly asRecords: number;
+  /** What it held on to. */
+  readonly held: number;
+}
+
 /** The greatest rise from any earlier value. */
 class Rise {
   most = 0;
@@ -22,16 +32,24 @@ class Rise {
 export class MemoryGauge {
   private readonly heap = new Rise();
   private readonly buffers = new Rise();
+  private bytes = 0;
+  private asRecords = 0;
   private unsampled = 0;
   private sampled = false;
 
   /** So many more bytes of the batch have been decoded. */
-  read(bytes: number): void {
-    if ((this.unsampled += bytes) >= SAMPLE_BYTES) this.sample();
+  read(bytes: number, asRecords = bytes): void {
+    this.bytes += bytes;
+    this.asRecords += asRecords;
+    if ((this.unsampled += asRecords) >= SAMPLE_BYTES) this.sample();
   }
 
   /** Call it when the batch has been committed. */
-  held(): number {
+  usage(): Usage {
+    return { read: this.bytes, asRecords: this.asRecords, held: this.held() };
+  }
+
+  private held(): number {
     if (this.sampled) this.sample();
     return this.heap.most + Math.max(0, this.buffers.most - DEAD_BUFFERS);
   }

@@ -1,7 +1,9 @@
 import { getHeapStatistics } from 'node:v8';
 import { Spill, type Spilled } from '../clients/spill.js';
+import { heapUse } from '../common/heap.js';
 import { TARGET } from '../job/rate-control.js';
 import type { TickFeedback } from '../job/source.js';
+import type { Usage } from './memory-gauge.js';
 
 const MIB = 2 ** 20;
 const MAX_BYTES = 4096 * MIB;
@@ -30,6 +32,14 @@ function promptCollection(): void {
   }
 }
 
+const heap = () => heapUse() ?? { used: 0, limit: getHeapStatistics().heap_size_limit };
+
+/** What is in use counts twice, so that batches stop growing well before a window or other state has filled the heap. */
+function roomInHeap(): number {
+  const { used, limit } = heap();
+  return limit - 2 * used;
+}
+
 export interface ReadAheadOptions {
   readonly interval: number;
   /** The user's `maxBufferBytes`, which is never passed. */
@@ -42,14 +52,12 @@ export interface ReadAheadOptions {
 }
 
 /** What a committed batch was like. Sizes are in bytes. */
-export interface BatchSize {
+export interface BatchSize extends Usage {
   readonly taken: number;
   /** The part of that which was records in memory already, and so tells nothing of what holding records costs. */
   readonly decoded?: number;
   /** What it left in the buffer. */
   readonly left: number;
-  /** See `MemoryGauge`. */
-  readonly held: number;
 }
 
 /**
@@ -58,10 +66,15 @@ export interface BatchSize {
  */
 export class ReadAhead {
   private readonly disk: Spill;
-  private readonly most = Math.min(MAX_BYTES, getHeapStatistics().heap_size_limit);
+  /** A program that has held nothing so far may hold all of the next batch, and then again at each replay. */
+  private most = 0;
+  /** What a byte that is read ahead takes as records. */
+  private expansion = 1;
   /** What each job that reads from it could take next. */
   private readonly wanted = new Map<object, number>();
   private total = 0;
+  /** For several jobs: the heap in use when it was last looked at, the bytes taken since, and what they may all take. */
+  private readonly together = { used: heap().used, bytes: 0, most: Infinity };
   /** Since a backlog last ended: the highest `total`, the bytes in all batches, and when one was last large. */
   private backlog = { peak: 0, bytes: 0, busyAt: 0 };
   private warned = false;
@@ -79,7 +92,23 @@ export class ReadAhead {
 
   get limit(): number {
     const { fixed, least, inMemory } = this.options;
-    return fixed ?? Math.max(least, Math.min(this.total, this.disk.usable ? this.most : inMemory));
+    return fixed ?? Math.max(least, Math.min(this.total, this.most, this.disk.usable ? MAX_BYTES : inMemory));
+  }
+
+  /** The part of so many buffered bytes that one batch may take. They may have been read before the limit fell. */
+  shareOf(bytes: number): number {
+    const { fixed, least } = this.options;
+    return fixed === undefined ? Math.min(1, (this.limit + least) / bytes) : 1;
+  }
+
+  /** A batch that has been logged cannot be made smaller, and V8 aborts with no word of what filled the heap. */
+  replays(bytes: number): void {
+    const { least, inMemory, warn } = this.options;
+    if (bytes <= 1.5 * Math.max(least, inMemory)) return;
+    warn(
+      `the batch to replay has ${Math.round(bytes / MIB)} MiB of a backlog. If the process runs out of heap on it, ` +
+        'start once with a larger --max-old-space-size, and set maxBufferBytes to keep later batches small.',
+    );
   }
 
   /**
@@ -96,19 +125,34 @@ export class ReadAhead {
   }
 
   /** Scales a job's last batch to the size that would fit both the interval and memory. */
-  observe(job: object, { taken, decoded = 0, left, held }: BatchSize, feedback: TickFeedback): void {
+  observe(job: object, { taken, decoded = 0, left, read, asRecords, held }: BatchSize, feedback: TickFeedback): void {
     const time = feedback.schedulingDelay + feedback.processingTime;
     const growth = taken >= left ? MAX_GROWTH : SLOW_GROWTH;
     const byTime = taken * Math.min(growth, (TARGET * this.options.interval) / Math.max(time, 0.1));
-    const measured = taken - decoded;
-    const byMemory = decoded + (measured > 0 ? measured * Math.min(MAX_GROWTH, MAX_HELD / held) : TRIAL_BYTES);
+    // What the program did not read this time, it may yet hold the next.
+    const measured = Math.min(taken - decoded, read);
+    const byMemory = decoded + (taken > decoded ? measured * Math.min(MAX_GROWTH, MAX_HELD / held) : TRIAL_BYTES);
     this.want(job, Math.ceil(Math.min(byTime, byMemory)));
+    if (read > 0) this.expansion = asRecords / read;
+    const together = this.wanted.size > 1 ? this.mostTogether(taken) : Infinity;
+    if (this.total > this.options.least) this.most = Math.min(together, roomInHeap() / this.expansion);
     this.collectIfOver(taken);
   }
 
   forget(job: object): void {
     this.want(job, 0);
     this.wanted.delete(job);
+  }
+
+  /** Each task's gauge may see too little to mind, while they fill the heap between them. */
+  private mostTogether(taken: number): number {
+    const { together } = this;
+    if ((together.bytes += taken) < this.options.least / 2) return together.most;
+    const { used } = heap();
+    // After a collection, there is no telling how much was added.
+    if (used >= together.used) together.most = (together.bytes * MAX_HELD) / (used - together.used);
+    [together.used, together.bytes] = [used, 0];
+    return together.most;
   }
 
   private collectIfOver(taken: number): void {

@@ -1,4 +1,6 @@
 import fs from 'node:fs';
+import { tmpdir } from 'node:os';
+import v8 from 'node:v8';
 import fc from 'fast-check';
 import { splitEvenly } from '../../src/batch/plan.js';
 import { readerFor } from '../../src/clients/formats/read-options.js';
@@ -6,12 +8,14 @@ import { PartitionReader } from '../../src/clients/kafka/partition-reader.js';
 import { isSpilled, spansOf } from '../../src/clients/kafka/record-span.js';
 import { Spill } from '../../src/clients/spill.js';
 import { Check } from '../../src/common/check.js';
+import { Backlog } from '../../src/sources/files/backlog.js';
 import { groupOf, partOf, spanOf, whereIs } from '../../src/sources/files/group.js';
 import { partitionsOf } from '../../src/sources/files/partitions.js';
 import { readFile } from '../../src/sources/files/read-file.js';
+import { RangeDecoder } from '../../src/sources/kafka/range-decoder.js';
 import { MemoryGauge } from '../../src/sources/memory-gauge.js';
 import { ReadAhead } from '../../src/sources/read-ahead.js';
-import { batchOf, decoderOf } from './kafka/batches.js';
+import { batchOf, decoderOf, readerOf } from './kafka/batches.js';
 
 const MIB = 2 ** 20;
 const disk = new Spill((why) => {
@@ -20,14 +24,22 @@ const disk = new Spill((why) => {
 
 afterEach(() => jest.restoreAllMocks());
 
+function heapOf(limit, used = 0) {
+  jest.replaceProperty(process, 'execArgv', [`--max-old-space-size=${limit}`]);
+  jest.spyOn(v8, 'getHeapSpaceStatistics').mockReturnValue([{ space_name: 'old_space', space_used_size: used * MIB }]);
+}
+
 function readAheadWith(options = {}) {
+  heapOf(4096);
   const warn = jest.fn();
   const settings = { interval: 1000, fixed: undefined, least: 32 * MIB, inMemory: 48 * MIB, warn, ...options };
   const readAhead = new ReadAhead(settings);
   /** The limit after a batch. Sizes are in MiB. */
-  const after = ({ taken, decoded = 0, left = 0, held = 0, took = 1, late = 0, job = readAhead }) => {
+  const after = ({ taken, decoded = 0, left = 0, held = 0, took = 1, late = 0, job = readAhead, ...rest }) => {
+    const { read = taken - decoded, asRecords = read } = rest;
+    const usage = { read: read * MIB, asRecords: asRecords * MIB };
     const size = { taken: taken * MIB, decoded: decoded * MIB, left: left * MIB, held: held * MIB };
-    readAhead.observe(job, size, { processingTime: took, schedulingDelay: late });
+    readAhead.observe(job, { ...size, ...usage }, { processingTime: took, schedulingDelay: late });
     return Math.round(readAhead.limit / MIB);
   };
   return { readAhead, after, warn };
@@ -44,8 +56,28 @@ describe('the limit on reading ahead', () => {
     ['stays low for a program that holds its batches', { taken: 32, held: 32 }, 48],
     ['grows by a trial amount if the records were in memory anyway', { taken: 32, decoded: 32 }, 64],
     ['then goes by what that amount took', { taken: 64, decoded: 32, held: 24 }, 96],
+    ['does not grow after a batch that nobody read', { taken: 32, read: 0 }, 32],
+    ['stops where compressed records would fill the heap', { taken: 32, asRecords: 1024 }, 128],
   ])('%s', (_, batch, limit) => {
     expect(readAheadWith().after(batch)).toBe(limit);
+  });
+
+  test('falls as state fills the heap', () => {
+    const { after } = readAheadWith();
+    expect([0, 400, 500].map((used) => (heapOf(1000, used), after({ taken: 200 })))).toEqual([1000, 200, 32]);
+  });
+
+  test('that has fallen holds for what was read before, but not in the last batch of a run', () => {
+    const { readAhead, after } = readAheadWith();
+    after({ taken: 32 });
+    const backlog = new Backlog(readAhead, Infinity);
+    const group = (n) => groupOf({ records: [n] }, n, MIB);
+    for (let n = 0; n < 256; n++) backlog.add({ file: { id: 'a', taken: n + 1 }, group: group(n) });
+    expect(backlog.fitsOneBatch).toBe(true);
+    after({ taken: 32, held: 100 });
+    expect(backlog.fitsOneBatch).toBe(false);
+    const batches = [backlog.take(false), backlog.take(false, true)];
+    expect(batches.map(({ portions }) => portions.length)).toEqual([64, 192]);
   });
 
   test('goes back when the backlog is over', () => {
@@ -68,6 +100,12 @@ describe('the limit on reading ahead', () => {
     expect([after({ taken: 10, job: a }), after({ taken: 20, job: b })]).toEqual([100, 300]);
     readAhead.forget(b);
     expect(readAhead.limit).toBe(100 * MIB);
+  });
+
+  test('stays low for many tasks that each hold a little', () => {
+    const { after } = readAheadWith();
+    const limits = Array.from({ length: 32 }, (_, n) => (heapOf(4096, n), after({ taken: 1, held: 1, job: {} })));
+    expect(limits.at(-1)).toBe(48);
   });
 
   test('that the user has set holds, and only a larger replay goes to disk', () => {
@@ -100,7 +138,28 @@ describe('the limit on reading ahead', () => {
 test('the gauge sees buffers that a program keeps', () => {
   const gauge = new MemoryGauge();
   const kept = Array.from({ length: 64 }, () => (gauge.read(MIB), new ArrayBuffer(16 * MIB)));
-  expect(gauge.held()).toBeGreaterThan((kept.length * 16 * MIB) / 4);
+  expect(gauge.usage().held).toBeGreaterThan((kept.length * 16 * MIB) / 4);
+});
+
+test('the gauge counts Kafka records as they are once decompressed', async () => {
+  const bytes = await batchOf(Array(10).fill({ value: 'a'.repeat(1000) }), { compression: 'gzip' });
+  const spans = (await readerOf(bytes)).take();
+  const gauge = new MemoryGauge();
+  const decoder = new RangeDecoder({ key: 'string', value: 'string', headers: 'raw' }, {}, {});
+  const [{ messages }] = await decoder.decode([{ range: { topic: 't', partition: 0 }, spans }], gauge);
+  expect(gauge.usage().read).toBe(0);
+  messages.collect();
+  expect(gauge.usage()).toMatchObject({ read: bytes.length, asRecords: expect.closeTo(11_700, -3) });
+});
+
+test('nothing is spilled on Cloud Run until TMPDIR names a folder', () => {
+  const failures = [];
+  const put = () => new Spill((why) => failures.push(why)).put(Buffer.from('a'));
+  const folder = tmpdir();
+  jest.replaceProperty(process, 'env', { K_SERVICE: 'totals' });
+  expect([put(), failures]).toEqual([undefined, [expect.stringContaining('kept in memory')]]);
+  process.env.TMPDIR = folder;
+  expect(String(put()())).toBe('a');
 });
 
 test('a write that the disk refuses leaves what was spilled before it readable', () => {
@@ -191,6 +250,13 @@ describe('records from files', () => {
     expect(new Set(spilled.map(({ onDisk }) => onDisk))).toEqual(new Set([true]));
     expect(contents(spilled)).toEqual(contents(plain));
     expect(contents([partOf(spilled[0], 1)])).toEqual(contents([partOf(plain[0], 1)]));
+  });
+
+  test('can be taken one at a time from a large group on disk', () => {
+    const numbers = [...Array(50_000).keys()];
+    let group = { ...groupOf({ records: numbers, lines: numbers }, 0, 1), onDisk: true };
+    while (group.count > 2) group = partOf(group, 1);
+    expect(contents([partOf(group, 0, 1)])).toEqual([['line 49998', 49_998]]);
   });
 
   test("in a program's own format stay in memory", async () => {

@@ -41,7 +41,11 @@ export class Backlog {
   ) {}
 
   get fitsOneBatch(): boolean {
-    return this.records <= this.maxRecords;
+    return this.records <= this.batchRecords;
+  }
+
+  private get batchRecords(): number {
+    return Math.min(this.maxRecords, Math.ceil(this.readAhead.shareOf(this.weight) * this.records));
   }
 
   /** Reading has paused until a batch makes room. */
@@ -80,9 +84,12 @@ export class Backlog {
     this.room = undefined;
   }
 
-  /** Removes one batch's worth. With `wholePasses`, it stops at the last end of a pass that it reaches, if any. */
-  take(wholePasses: boolean): Taken {
-    const fitting = this.cutAfter(this.maxRecords);
+  /**
+   * Removes one batch's worth. With `wholePasses`, it stops at the last end of a pass that it reaches, if any. The
+   * `last` batch of a run is bound by `maxRecords` alone, since no other will come for what it leaves.
+   */
+  take(wholePasses: boolean, last = false): Taken {
+    const fitting = this.cutAfter(last ? this.maxRecords : this.batchRecords);
     const passEnd = wholePasses && fitting > 0 ? this.items.lastIndexOf(END_OF_PASS, fitting - 1) + 1 : 0;
     const items = this.items.splice(0, passEnd || fitting);
     const changes = items.filter((item): item is Change => item !== END_OF_PASS);

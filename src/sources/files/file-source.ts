@@ -90,7 +90,7 @@ export class FileSource<T> implements Source<T, FileLog> {
     const { backlog, unread, behind } = this.watcher!;
     this.waits.warnIfBlocked();
     const lagging = behind || this.waits.longest > SLOW || backlog.full || !backlog.fitsOneBatch;
-    const taken = backlog.take(this.hold.overdue);
+    const taken = backlog.take(this.hold.overdue, this.stopping);
     const { portions, ranges, changes } = taken;
     for (const change of changes) {
       if ('forget' in change) this.files.delete(change.forget);
@@ -110,6 +110,7 @@ export class FileSource<T> implements Source<T, FileLog> {
 
   async replay(log: FileLog): Promise<Slice<T, FileLog>> {
     const portions = await replayRanges(this.settings, log.ranges, this.context, this.readAhead);
+    this.readAhead.replays(weightOf(portions));
     for (const { file } of log.ranges) this.files.set(file.id, file);
     this.hold.holding = log.holding ?? false;
     await this.startWatcher(false);
@@ -125,7 +126,7 @@ export class FileSource<T> implements Source<T, FileLog> {
   }
 
   committed(feedback: TickFeedback): void {
-    if (this.size) this.readAhead.observe(this, { ...this.size, held: this.size.gauge.held() }, feedback);
+    if (this.size) this.readAhead.observe(this, { ...this.size, ...this.size.gauge.usage() }, feedback);
     this.watcher!.backlog.wakeIfRoom();
     this.reportOutcome();
   }

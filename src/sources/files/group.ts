@@ -38,10 +38,12 @@ const constant =
   <T>(value: T) =>
   () =>
     value;
-const sliced =
-  <T>(all: () => T[], start: number, end: number) =>
-  () =>
-    all().slice(start, end);
+
+/** A part of a part refers to the whole, since `maxRecords` can cut one group more often than the stack is deep. */
+function sliced<T>(part: (() => T[]) & { all?: () => T[]; at?: number }, start: number, end: number): () => T[] {
+  const { all = part, at = 0 } = part;
+  return Object.assign(() => all().slice(at + start, at + end), { all, at: at + start });
+}
 
 /** A group whose records are at hand. */
 export const groupOf = ({ records, lines }: Parsed, from: number, weight: number): Group => ({

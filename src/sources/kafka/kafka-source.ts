@@ -26,6 +26,8 @@ export interface SubscriptionLink {
   close(): Promise<void>;
 }
 
+const buffered = (readers: readonly PartitionReader[]) => readers.reduce((sum, { bytes }) => sum + bytes, 0);
+
 /** One job's reading of some Kafka partitions. */
 export class KafkaSource implements Source<Message, LoggedRange[]> {
   readonly operator: string;
@@ -84,9 +86,7 @@ export class KafkaSource implements Source<Message, LoggedRange[]> {
     const parts = this.takeFrom(readers, quotas);
     const gauge = new MemoryGauge();
     const taken = parts.reduce((sum, { spans }) => sum + totalSize(spans), 0);
-    this.size = this.decoder.eager
-      ? undefined
-      : { taken, left: readers.reduce((sum, { bytes }) => sum + bytes, 0), gauge };
+    this.size = this.decoder.eager ? undefined : { taken, left: buffered(readers), gauge };
     const slice = this.sliceOf(await this.decoder.decode(parts, gauge));
     this.context.count('throttled', subscription.cluster.notices.takeThrottled());
     const finished = (reader: PartitionReader) => reader.stopped && reader.records === 0;
@@ -104,6 +104,7 @@ export class KafkaSource implements Source<Message, LoggedRange[]> {
     this.partitions.beginTick();
     return this.partitions.pausedFor(async () => {
       const spans = await this.reread(log);
+      this.link.subscription.readAhead.replays(totalSize(spans.flat()));
       const decoded: DecodedRange[] = [];
       for (const [n, range] of log.entries()) decoded.push(await this.decoder.decodeAgain(range, spans[n]));
       return this.sliceOf(decoded);
@@ -117,7 +118,7 @@ export class KafkaSource implements Source<Message, LoggedRange[]> {
   committed(feedback: TickFeedback): void {
     this.rate.observe(this.taken, this.partitions.readers.length, feedback);
     const { readAhead, fetcher } = this.link.subscription;
-    if (this.size) readAhead.observe(this, { ...this.size, held: this.size.gauge.held() }, feedback);
+    if (this.size) readAhead.observe(this, { ...this.size, ...this.size.gauge.usage() }, feedback);
     fetcher.schedule();
     this.partitions.endTick();
   }
@@ -137,11 +138,12 @@ export class KafkaSource implements Source<Message, LoggedRange[]> {
   /** A partition whose start is still to be looked up has no range. */
   private takeFrom(readers: readonly PartitionReader[], quotas: readonly number[]) {
     let room = this.decoder.eager ? this.link.subscription.maxDecoded : Infinity;
+    const share = this.link.subscription.readAhead.shareOf(buffered(readers));
     let sharing = readers.filter(({ records }) => records > 0).length;
     return readers.flatMap((reader, n) => {
       const { topic, partition, position: fromOffset } = reader;
       const maxDecoded = reader.records > 0 ? Math.max(0, room) / sharing-- : Infinity;
-      const spans = reader.takeHeld(quotas[n], { maxDecoded });
+      const spans = reader.takeHeld(Math.min(quotas[n], Math.ceil(share * reader.records)), { maxDecoded });
       if (room < Infinity) room -= bytesOf(spans);
       if (!reader.placed) {
         this.partitions.save(reader, reader.options.start);

@@ -27,6 +27,12 @@ const PIECE_BYTES = 2 ** 20;
 /** What a batch keeps from its search for dead letters, at most. For the records past that, the work is done again. */
 const KEPT_BYTES = 64 * 2 ** 20;
 
+/** What a message takes in the heap besides its key and its value. */
+const MESSAGE_BYTES = 150;
+
+const asMessages = (spans: readonly RecordSpan[]) =>
+  spans.reduce((sum, { batch, count }) => sum + count * (MESSAGE_BYTES + batch.unpacked / batch.count), 0);
+
 /** Makes a batch's partition of the records in a range. */
 export class RangeDecoder {
   /** A batch is held as messages, so it is bounded by its size once decompressed. */
@@ -100,7 +106,7 @@ export class RangeDecoder {
     let n = 0;
     for (const piece of piecesOf(spans)) {
       yield* n < kept.length ? this.decoder.build(piece, skip, kept[n++]) : this.decoder.chunks(piece, skip);
-      gauge?.read(totalSize(piece));
+      gauge?.read(totalSize(piece), asMessages(piece));
     }
   }
 

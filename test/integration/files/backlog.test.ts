@@ -1,3 +1,4 @@
+import v8 from 'node:v8';
 import { foreachBatch, memoryCheckpoint, createJob } from 'rxjs-microbatch';
 import { fileStream } from 'rxjs-microbatch/node';
 import { Spill } from '../../../src/clients/spill.js';
@@ -13,6 +14,8 @@ test('a backlog gets larger batches by way of the disk, and a replay of one is t
   const folder = await localFolder();
   await folder.put('a.txt', textOf(Array.from({ length: LINES }, (_, n) => String(n).padEnd(LINE - 1))));
   const spill = jest.spyOn(Spill.prototype, 'put');
+  // What other tests have left in the heap must not hold the batches back.
+  jest.spyOn(v8, 'getHeapSpaceStatistics').mockReturnValue([]);
   jest.spyOn(MemoryGauge.prototype, 'held').mockReturnValue(0);
   // Each tick waits until the source has read as far as it may.
   const waits = jest.spyOn(Backlog.prototype, 'hasRoom');
@@ -21,8 +24,9 @@ test('a backlog gets larger batches by way of the disk, and a replay of one is t
 
   const checkpoint = memoryCheckpoint();
   const batches = [];
+  const logger = { info() {}, warn: jest.fn() };
   const run = (crashAt?) => {
-    const job = createJob({ name: 'test', batchInterval: '1s', checkpoint, scheduler });
+    const job = createJob({ name: 'test', batchInterval: '1s', checkpoint, scheduler, logger });
     const note = foreachBatch((batch) => {
       const partitions = [0, 1, 2].map((n) => Array.from(batch.partition(n), Number));
       if (batches.push({ time: batch.time, partitions }) === crashAt) throw new Error('crash');
@@ -33,6 +37,7 @@ test('a backlog gets larger batches by way of the disk, and a replay of one is t
   expect(spill).toHaveBeenCalled();
   spill.mockClear();
   await run();
+  expect(logger.warn).toHaveBeenCalledWith(expect.stringMatching(/batch to replay has \d+ MiB.*max-old-space-size/));
   expect(spill).toHaveBeenCalled();
 
   const [first, second, replayed] = batches;

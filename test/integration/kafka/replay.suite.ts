@@ -1,6 +1,7 @@
 import { foreachBatch, memoryCheckpoint } from 'rxjs-microbatch';
 import { kafkaSink, kafkaStream } from 'rxjs-microbatch/kafka';
 import { Spill } from '../../../src/clients/spill.js';
+import { ReadAhead } from '../../../src/sources/read-ahead.js';
 import { StateSpace } from '../../../src/state/state-space.js';
 import { createTopic, deleteRecords, growTopic, produce, topicWith, uniqueName } from '../../support/kafka.js';
 import { skippingScheduler } from '../../support/skipping-scheduler.js';
@@ -75,6 +76,14 @@ export function replay(broker: () => string) {
     }
     expect(batches[1]).toEqual(batches[0]);
     expect(sorted(batches[0].partitions.flat().map(({ value }) => String(value)))).toEqual(numbers(1100));
+  });
+
+  test('what was read ahead under a higher limit comes in several batches', async () => {
+    const options = { brokers: broker(), topics: [await topicWith(broker(), numbers(16))] };
+    const share = jest.spyOn(ReadAhead.prototype, 'shareOf').mockReturnValue(0.5);
+    const { values, progress } = await drain(options).finally(() => share.mockRestore());
+    expect(values()).toEqual(numbers(16));
+    expect(Math.max(...progress.map(({ records }) => records))).toBeLessThanOrEqual(8);
   });
 
   test("the checkpoint's positions win over the group's", async () => {
