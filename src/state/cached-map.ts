@@ -46,10 +46,14 @@ export class CachedMap<K = unknown, V = unknown> extends StateMap<K, V> {
   private due: { entry: Entry<K, V> | undefined; rest: Iterator<Entry<K, V>, undefined> } | undefined;
   private admitted = 0;
 
-  /** @param blind The rows are not those of this map until the next commit, which clears them. */
+  /**
+   * @param blind The rows are not those of this map until the next commit, which clears them.
+   * @param family The maps of its operator, itself among them, which fill the heap together.
+   */
   constructor(
     private readonly rows: Rows,
     private blind: boolean,
+    private readonly family: ReadonlyMap<string, StateMap>,
   ) {
     super(true);
     this.size = blind ? 0 : rows.size;
@@ -196,8 +200,10 @@ export class CachedMap<K = unknown, V = unknown> extends StateMap<K, V> {
     if ((this.admitted += this.entryBytes) < LOOK_EVERY) return;
     this.admitted = 0;
     const heap = heapUse();
-    if (heap && heap.used > 0.8 * heap.limit && this.weight.young > 0.4 * heap.limit)
-      throw tooMuchAtOnce(this.young.size);
+    if (!heap || heap.used <= 0.8 * heap.limit) return;
+    const maps = [...this.family.values()].filter((map) => map instanceof CachedMap);
+    if (maps.reduce((bytes, map) => bytes + map.weight.young, 0) > 0.4 * heap.limit)
+      throw tooMuchAtOnce(maps.reduce((entries, map) => entries + map.young.size, 0));
   }
 }
 

@@ -42,7 +42,7 @@ export class DiskHome implements StateHome {
 
   space(owner: string, saved: boolean): StateSpace {
     const space: StateSpace = new StateSpace(saved, {
-      cached: (map) => new CachedMap(this.tables.table(owner, map), !space.onRecord),
+      cached: (map) => new CachedMap(this.tables.table(owner, map), !space.onRecord, space.maps),
       loaded: (map) => this.fill(new HeapMap(true), owner, map),
     });
     return space;
