@@ -67,7 +67,7 @@ export class Batch<T> implements Iterable<T> {
     return this.meta.time;
   }
 
-  /** `false` for the empty batch that a window passes on between its slides. */
+  /** `false` for a placeholder: the empty batch that a window emits between its slides, or that `skipEmpty` makes. */
   get due(): boolean {
     return this.meta.holds !== 'nothing';
   }

@@ -14,7 +14,7 @@ import type { CheckpointStore } from './store.js';
 export interface SqlCheckpointOptions extends RetryOptions {
   /** It is created if missing, and any number of jobs can share it. Default `'microbatch_checkpoints'`. */
   table?: TableName;
-  /** A process that freezes within a write holds its successor up for this long. Default `'30s'`. */
+  /** If a process freezes within a write, the next one waits this long for its lock. Default `'30s'`. */
   idleTransactionTimeout?: Duration;
 }
 

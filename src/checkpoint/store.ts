@@ -25,7 +25,7 @@ export interface StoreReader {
   jobs(): Eventually<string[]>;
   /** `undefined` if there is no such job, or no such key. */
   get(job: string, key: string): Eventually<Uint8Array | undefined>;
-  /** Lets go of what `read` opened. */
+  /** Closes what `read` opened. */
   close(): Eventually<void>;
 }
 
@@ -33,9 +33,9 @@ export interface StoreReader {
 export interface StoreContext {
   /** The job's logger. */
   readonly logger: Logger;
-  /** Aborts when the job has ended, and wants the session no more. */
+  /** Aborts when the job has ended. */
   readonly signal: AbortSignal;
-  /** Takes the place of the session's `waitingOn` until it is open. */
+  /** Says what `open` is waiting on, for the warning about a call that has been blocked for long. */
   waitingOn(describe: () => string | undefined): void;
 }
 
@@ -59,6 +59,6 @@ export interface StoreSession {
   write(changes: ReadonlyMap<string, Uint8Array | undefined>, afterOutage?: AfterOutage): Eventually<void>;
   /** Completes the sentence "It is waiting on …", for the warning about a call that has been blocked for long. */
   waitingOn?(): string | undefined;
-  /** Lets go of what `open` opened. The checkpoint stays, and earlier sessions stay fenced. */
+  /** Closes what `open` opened. The checkpoint stays, and earlier sessions stay fenced. */
   close(): Eventually<void>;
 }

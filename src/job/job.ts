@@ -58,7 +58,7 @@ export interface Job extends JobGroup {
   run(...outputs: Observable<Batch<unknown>>[]): Promise<void>;
 
   /**
-   * Finishes and commits the batch at hand, and one more if a socket or an Observable has records in its buffer.
+   * Finishes and commits the current batch, and one more if a socket or an Observable has records in its buffer.
    * Resolves when the job has closed, even if it failed: the error goes to `run`. Do not await it inside a sink.
    */
   stop(options?: StopOptions): Promise<void>;

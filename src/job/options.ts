@@ -19,7 +19,10 @@ export interface JobOptions {
   state?: StateBackend;
   /** Names whose saved state may be dropped, if the job no longer has them or has changed their settings or version. */
   discardState?: readonly string[];
-  /** How long an output may keep a batch, with no sink at work, before the job fails. Default `'1m'`. */
+  /**
+   * How long an output may hold a batch, with no sink or async step working on it, before the job fails. Default
+   * `'1m'`.
+   */
   stallTimeout?: Duration;
   /** For development: fails the job at the step that changes a record in place. It is slow. Default `false`. */
   detectMutation?: boolean;

@@ -54,7 +54,7 @@ export interface SourceProgress {
   readonly lag: readonly PartitionLag[];
   /** The most records a second that the source allows itself now, if it has a limit. */
   readonly rateLimit: number | undefined;
-  /** A problem that the source is living with, such as a table that could not be refreshed. */
+  /** A problem that has not stopped the source, such as a table that could not be refreshed. */
   readonly warning: string | undefined;
 }
 

@@ -11,8 +11,8 @@ import type { JobSettings } from './options.js';
 /** The states of one `mapWithState`, `updateStateByKey` or `processByKey`, from outside the pipeline. */
 export interface StateReader<K = unknown, S = unknown> {
   /**
-   * A copy of the key's state as it was committed, or `undefined` if it has none. It waits for the state to be
-   * restored and, if that is in the heap, for the batch at hand to commit. So do not await it inside the pipeline.
+   * A copy of the key's state as it was committed, or `undefined` if it has none. It waits for the state to be restored
+   * and, if that is in the heap, for the current batch to commit. So do not await it inside the pipeline.
    */
   get(key: K): Promise<S | undefined>;
 }

@@ -10,7 +10,7 @@ import type { OpenTick } from './status.js';
 /** Options of `job.stop`. */
 export interface StopOptions {
   /**
-   * How long to wait for the batch at hand. After that it is given up, for a restart to replay, and `run` fails with
+   * How long to wait for the current batch. After that it is given up, for a restart to replay, and `run` fails with
    * `JOB_STALLED`. Default: no limit.
    */
   timeout?: Duration;

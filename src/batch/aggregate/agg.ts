@@ -6,10 +6,10 @@ import { HYPER_LOG_LOG } from './hyper-log-log.js';
 import { FIRST, highest, LAST, MAX, MAX_TOP, MIN, type Comparable } from './ordered.js';
 import { COUNT, MEAN, SUM } from './totals.js';
 
-/** `R`, or also `null` if the values `T` may all be passed over. */
+/** `R`, or also `null` if the values `T` may all be skipped. */
 export type OrNull<R, T> = R | (null extends T ? null : undefined extends T ? null : never);
 
-/** The type of {@link agg}. Each function takes what it aggregates from a value, and passes over `null` and `undefined`. */
+/** The type of {@link agg}. Each function takes what it aggregates from a value, and skips `null` and `undefined`. */
 export interface Aggregators {
   /** How many values there are, or for how many `of` gives something other than `null`, `undefined` and `false`. */
   count<V>(of?: (value: V) => unknown): Aggregator<V, number>;
@@ -29,7 +29,10 @@ export interface Aggregators {
   distinct<V>(of: (value: V) => unknown): Aggregator<V, number>;
   /** The number of different values, to within about 2%, in 16 KiB. */
   approxDistinct<V>(of: (value: V) => unknown): Aggregator<V, number>;
-  /** The lowest number that a share `q` of all are at or below, to within 1% of that number. The median's `q` is 0.5. */
+  /**
+   * The number below which a share `q` of the values lie, to within 1%: 0.5 gives the median, and 0.95 the 95th
+   * percentile. It is one of the values, rounded, and is not interpolated.
+   */
   quantile<V, T extends number | null | undefined>(q: number, of: (value: V) => T): Aggregator<V, OrNull<number, T>>;
   /** The `n` values for which `by` is highest, highest first. Of two that are equal, the earlier comes first. */
   top<V>(n: number, by: (value: V) => Comparable | null | undefined): Aggregator<V, V[]>;

@@ -13,15 +13,15 @@ const digest = (name: string) => createHash('sha256').update(name).digest('hex')
 /** Options of {@link diskState}. */
 export interface DiskStateOptions {
   /**
-   * About how much of the heap holds keys between batches, for all the jobs of this process that use the backend.
-   * Default: 64 MiB, or a quarter of the heap if that is less.
+   * About how many bytes of state to cache in the heap between batches. Jobs that are given the same `diskState` share
+   * them. Default: 64 MiB, or a quarter of the heap if that is less.
    */
   cacheBytes?: number;
 }
 
 /**
  * Keeps keyed state on a local disk, in one folder for each job name, so that it can be larger than the heap. The
- * checkpoint stays the truth: a folder that is missing, out of date or damaged is built again from it.
+ * checkpoint still holds all of it, so a folder that is missing, out of date or damaged is built again from it.
  *
  *     createJob({ name: 'totals', batchInterval: '1s', checkpoint, state: diskState('/var/lib/totals') })
  */

@@ -12,7 +12,7 @@ import type { KafkaDecoder, KafkaPosition } from './message.js';
 
 /** What `kafkaStream` and `kafkaTable` have in common. */
 export interface KafkaReadOptions<K extends KafkaDecoder, V extends KafkaDecoder> extends KafkaConnectionOptions {
-  /** Its name in checkpoints and progress. Default: one made from the topics. */
+  /** Its name in checkpoints and progress. Default: one made from the topics, so set it if they may change. */
   name?: string;
   // The function in these two gives an inline decoder's parameters their types, which the default of K or V would hide.
   /** How keys are decoded. Default `'string'`. */
@@ -31,7 +31,11 @@ export interface KafkaReadOptions<K extends KafkaDecoder, V extends KafkaDecoder
   maxBufferBytes?: number;
   /** How often to look for new partitions, and for new topics that match a pattern. Default `'10s'`. */
   discoveryInterval?: Duration;
-  /** Where this process runs, as the brokers' `broker.rack` names it, to fetch from a replica there. Default: the leader. */
+  /**
+   * Where this process runs, as the brokers' `broker.rack` names it, to fetch from a replica there. The brokers need
+   * `replica.selector.class` set to their `RackAwareReplicaSelector`. After a replica fails, the leader is read for a
+   * minute. Default: the leader.
+   */
   rack?: string;
 }
 
@@ -51,9 +55,15 @@ export interface KafkaStreamOptions<
 > extends KafkaReadOptions<K, V> {
   /** The topics to read, or a pattern for their names. */
   topics: string | readonly string[] | RegExp;
-  /** The consumer group that shares out partitions and holds offsets, or `false`. Default: the job's name, if it has one. */
+  /**
+   * The consumer group that shares out partitions and holds offsets, or `false`. Default: the job's name, if it has
+   * one. With no group the stream reads every partition, and commits no offsets to Kafka.
+   */
   groupId?: string | false;
-  /** Where to start if neither the checkpoint nor the group has a position. Default `'latest'`. */
+  /**
+   * Where to start if neither the checkpoint nor the group has a position. Offsets must be given for every partition,
+   * as in `{ orders: { 0: 120, 1: 98 } }`. Default `'latest'`.
+   */
   startingOffsets?: KafkaStartingOffsets;
   /** `'end'` completes the stream at the end offsets that it saw when it started. Default: it never completes. */
   until?: 'end';
