@@ -94,8 +94,10 @@ export type Meta = Phase &
     readonly timeline?: Timeline;
     /** The operator upstream some of whose records, in this batch, replace ones that it emitted before. */
     readonly revisedBy?: string;
-    /** Its records depend on the answers to calls, which a replay may get differently. */
+    /** Its records depend on a table or on the answers to calls, which a replay may get differently. */
     readonly unrepeatable?: boolean;
+    /** It replays a plan without `merges`. A sink may hold some partitions, so tables must leave them as they were. */
+    readonly unmerged?: boolean;
     /** Its stream has had its `'ending'` tick, while the job goes on reading what that stream sent to a shuffle. */
     readonly endedEarly?: boolean;
     /** It replays a plan of format 1. A sink may hold it already, so the watermark has to move as it did then. */

@@ -30,6 +30,8 @@ export interface LoggedPlan {
   }[];
   /** Version 2: the sources that had given their last records before it. */
   readonly ended?: readonly string[];
+  /** Version 2: those sinks write what has met a table or `redisLookup` as one partition. */
+  readonly merges?: true;
   /** The exactly-once sinks that may hold part of it. */
   readonly sinks: readonly string[];
   /** Version 2: the time that sinks store with the batch's id, in place of the batch's own. */

@@ -87,7 +87,8 @@ export class Feed<T = unknown> {
 
   /** @param ended With no slice, whether that is because the source has nothing more. */
   batchOf(tick: Meta, slice: Slice<T> | undefined, ended: boolean): Batch<T> {
-    if (slice && this.source.table) return Batch.from(slice.plan, { ...tick, holds: 'table' });
+    if (slice && this.source.table)
+      return Batch.from(slice.plan, { ...tick, holds: 'table', unrepeatable: !tick.unmerged });
     const provenance = slice ? provenanceOf(slice) : { ...NO_SOURCES, unread: !ended };
     const plan = slice ? this.located(slice) : planOf<T>(this.source.operator, 'source', emptyPartitions(1));
     const batch = Batch.from(plan, { ...tick, ...provenance, offsetRanges: slice?.offsetRanges ?? [] });

@@ -52,12 +52,13 @@ export function* runTick(parts: JobParts, tick: Tick): Coroutine<BatchProgress |
     const logged = [...slices].filter(([feed]) => !feed.source.table);
     const entries = logged.map(([feed, { log, inputs }]) => ({ source: feed.owner.name, log, inputs }));
     yield* save((checkpoint) =>
-      checkpoint.logPlan({ id, time, kind, slices: entries, ended, sinks: claims.sinkNames }),
+      checkpoint.logPlan({ id, time, kind, slices: entries, ended, merges: true, sinks: claims.sinkNames }),
     );
   }
 
   // 3. Emit, and 4. wait for every output.
-  const meta = { ...tickMeta(kind, id, time, job.interval, scope), formatOne: ended === undefined };
+  const unmerged = replayed && !tick.merges;
+  const meta = { ...tickMeta(kind, id, time, job.interval, scope), formatOne: ended === undefined, unmerged };
   const staged = feeds.some(({ source }) => source.relay);
   const batches = feeds.map((feed) => {
     const over = ended?.includes(feed.owner.name) ?? true;

@@ -11,6 +11,7 @@ import { describe } from '../common/describe.js';
 import { messageOf, MicroBatchError } from '../common/errors.js';
 import { asyncStep, type StepContext } from '../operators/async-step.js';
 import type { BatchOperator } from '../operators/operator.js';
+import { unrepeatable } from './calls.js';
 import { enrich } from './enrich.js';
 
 /** Options of {@link redisLookup}. */
@@ -62,7 +63,7 @@ export function redisLookup<T>(
       const run = (batch: Batch<T>, context: StepContext) =>
         enrich(
           'redisLookup',
-          batch,
+          batch.meta.unmerged ? batch : unrepeatable(batch),
           (record) => asKey(key(record)),
           (keys) => read(keys, context),
         );

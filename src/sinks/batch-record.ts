@@ -176,8 +176,8 @@ export class BatchRecord {
 }
 
 /**
- * The batch as a sink that skips written partitions has to write it. After an async step that is in one partition: with
- * other answers, a replay could move a record into a partition that is written already, or out of one.
+ * The batch as a sink that skips written partitions has to write it. After a table or a call that is in one partition:
+ * with other answers, a replay could move a record into a partition that is written already, or out of one.
  */
 export const replayable = <T>(batch: Batch<T>, { identity }: SinkContext): Batch<T> =>
   identity && batch.meta.unrepeatable && batch.numPartitions > 1 ? batch.repartition(1) : batch;

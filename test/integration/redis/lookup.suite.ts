@@ -1,4 +1,4 @@
-import { foreachBatch } from 'rxjs-microbatch';
+import { foreachBatch, foreachPartition, memoryCheckpoint } from 'rxjs-microbatch';
 import { redisLookup } from 'rxjs-microbatch/redis';
 import { runJob } from '../../support/database-jobs.js';
 
@@ -19,6 +19,14 @@ export function lookupSuite({ service, redis }) {
     return found.map(([, value]) => value);
   }
   const nodes = () => (redis().isCluster ? redis().nodes('master') : [redis()]);
+
+  test('an exactly-once sink after it writes one partition, since a replay may find other values', async () => {
+    const written = [];
+    const sink = foreachPartition((records) => written.push([...records].length), { name: 'out' });
+    const options = { partitions: 2, checkpoint: memoryCheckpoint() };
+    await runJob(['a', 'b'], (stream) => stream.pipe(lookup(), sink), options);
+    expect(written).toEqual([2]);
+  });
 
   beforeEach(() =>
     Promise.all([

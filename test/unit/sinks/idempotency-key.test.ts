@@ -8,10 +8,11 @@ import {
   mapRecords,
   mapRecordsAsync,
   memoryCheckpoint,
+  partitionForKey,
   reduceByKey,
-  repartition,
   tableStream,
 } from 'rxjs-microbatch';
+import { Checkpoint } from '../../../src/checkpoint/checkpoint.js';
 import { crashAfter, quiet, runJob } from '../../support/database-jobs.js';
 import { copyOf } from '../../support/sink-contract.js';
 
@@ -82,29 +83,47 @@ test('a replay in which an async step answers otherwise moves no record past its
   expect(total).toBe(10);
 });
 
-test('after a table that has changed by the replay, it takes repartition(1) to keep the total', async () => {
-  async function totalThrough(...steps) {
-    total = 0;
-    const checkpoint = memoryCheckpoint();
-    function run(amounts, region, ...more) {
-      const job = createJob({ name: 'test', batchInterval: '5ms', checkpoint, logger: quiet });
-      const regions = tableStream(job, { load: () => new Map([1, 2, 3, 4].map((n) => [n, region(n)])) });
-      const sums = job.stream<number>(amounts).pipe(
-        keyBy((amount) => amount),
-        join(regions),
-        mapRecords(([amount, [, region]]) => [region, amount] as const),
-        reduceByKey((a, b) => a + b, { partitions: 4 }),
-        mapRecords(([, sum]) => sum),
-      );
-      return job.run([...steps, sink(), ...more].reduce((stream, step) => stream.pipe(step), sums));
-    }
-    const crash = foreachPartition(() => Promise.reject(new Error('Crash')));
-    await expect(run([1, 2, 3, 4], () => 'unknown', crash)).rejects.toThrow('Crash');
-    await run([], (amount) => `region ${amount}`);
-    return total;
+/** Sums amounts by their region in a table. The first run crashes after the sink has written. */
+function sumsByRegion() {
+  const checkpoint = memoryCheckpoint();
+  const crash = foreachPartition(() => Promise.reject(new Error('Crash')));
+  function run(amounts, region, ...more) {
+    const job = createJob({ name: 'test', batchInterval: '5ms', checkpoint, logger: quiet });
+    const regions = tableStream(job, { load: () => new Map([1, 2, 3, 4].map((n) => [n, region(n)])) });
+    const sums = job.stream<number>(amounts).pipe(
+      keyBy((amount) => amount),
+      join(regions),
+      mapRecords(([amount, [, region]]) => [region, amount] as const),
+      reduceByKey((a, b) => a + b, { partitions: 4 }),
+      mapRecords(([, sum]) => sum),
+    );
+    return job.run([sink(), ...more].reduce((stream, step) => stream.pipe(step), sums));
   }
-  expect(await totalThrough()).toBeGreaterThan(10);
-  expect(await totalThrough(repartition(1))).toBe(10);
+  return {
+    crash: (region) => expect(run([1, 2, 3, 4], region, crash)).rejects.toThrow('Crash'),
+    resume: (region) => run([], region),
+  };
+}
+
+test('a table that has changed by the replay leaves the total right', async () => {
+  const { crash, resume } = sumsByRegion();
+  await crash(() => 'unknown');
+  await resume((amount) => `region ${amount}`);
+  expect(total).toBe(10);
+});
+
+test('a batch that an earlier release wrote by partition after a table is replayed by partition', async () => {
+  const { crash, resume } = sumsByRegion();
+  const { logPlan } = Checkpoint.prototype;
+  const asBefore = jest.spyOn(Checkpoint.prototype, 'logPlan').mockImplementation(function ({ merges: _, ...plan }) {
+    return logPlan.call(this, plan);
+  });
+  const region = (amount) => `region ${amount}`;
+  await crash(region).finally(() => asBefore.mockRestore());
+  [keys, total] = [new Set(), 0];
+  await resume(region);
+  expect([keys.size, total]).toEqual([new Set([1, 2, 3, 4].map((n) => partitionForKey(region(n), 4))).size, 10]);
+  expect(keys.size).toBeGreaterThan(1);
 });
 
 test('batches that were made by hand, and so share an id and a time, have their own', async () => {
