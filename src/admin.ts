@@ -12,7 +12,7 @@ export {
   type InspectReport,
 } from './admin/inspect.js';
 export type { KeyEntry } from './admin/key-finder.js';
-export type { CommandOptions, CommandProgress, CommandReport, KafkaAccess, WriteOptions } from './admin/options.js';
+export type { CommandProgress } from './admin/options.js';
 export { restore, type RestoreOptions, type RestoreReport } from './admin/restore.js';
 export { rewind, type RewindOptions, type RewindReport } from './admin/rewind.js';
 export type { RewindMove } from './admin/rewind-targets.js';

@@ -1,4 +1,5 @@
-import { firstValueFrom, identity, timer } from 'rxjs';
+import { firstValueFrom, identity, tap, timer } from 'rxjs';
+import type { Batch } from '../batch/batch.js';
 import { memoryCheckpoint } from '../checkpoint/memory.js';
 import type { CheckpointStore } from '../checkpoint/store.js';
 import { Check } from '../common/check.js';
@@ -64,19 +65,25 @@ const slowed = (store: CheckpointStore): CheckpointStore => ({
   },
 });
 
+const SHORT = '5ms';
+
 /** One rule's runs of a job that writes to the sink, which share a checkpoint unless they are given another. */
 export class SinkTrial {
   readonly checkpoint = memoryCheckpoint();
-  batchInterval: Duration = '5ms';
+  batchInterval: Duration = SHORT;
+  private latest = 0;
 
   constructor(readonly target: SinkUnderTest) {}
 
-  write(words: readonly string[], run: Run = {}): Promise<void> {
+  async write(words: readonly string[], run: Run = {}): Promise<void> {
+    // An input that ends runs ahead of the clock, and a sink may rightly refuse two checkpoints' batches of one time.
+    while (this.batchInterval === SHORT && Date.now() <= this.latest) await firstValueFrom(timer(1));
+    const note = tap<Batch<string>>(({ time }) => (this.latest = Math.max(this.latest, time)));
     const { checkpoint = this.checkpoint, discardState, sinkName = 'totals', partitions = 4, maxRecords } = run;
     return runJob({ checkpoint, discardState, batchInterval: this.batchInterval }, (job) =>
       job
         .stream(words, { partitions, maxRecords })
-        .pipe(run.before ?? identity, this.target.sink({ name: sinkName }), run.after ?? identity),
+        .pipe(note, run.before ?? identity, this.target.sink({ name: sinkName }), run.after ?? identity),
     );
   }
 
