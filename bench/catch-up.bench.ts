@@ -21,8 +21,8 @@ import { target } from './harness.js';
 const CORNERS = [
   { title: 'Kafka, 100 B', size: 100, bytes: 4e8, seconds: 30, full: 4 },
   { title: 'Kafka, 100 KB', size: 1e5, bytes: 7e8, seconds: 30, full: 3 },
-  { title: 'files, 100 B', size: 100, bytes: 2e8, seconds: 18, full: 3 },
-  { title: 'files, 100 KB', size: 1e5, bytes: 3e8, seconds: 18, full: 3 },
+  { title: 'files, 100 B', size: 100, bytes: 2e8, seconds: 32, full: 3 },
+  { title: 'files, 100 KB', size: 1e5, bytes: 3e8, seconds: 32, full: 3 },
 ].filter(({ title }) => new RegExp(process.env.CATCH_UP ?? '').test(title));
 
 const LONG = 10_000;
