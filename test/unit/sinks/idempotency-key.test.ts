@@ -115,8 +115,8 @@ test('a table that has changed by the replay leaves the total right', async () =
 test('a batch that an earlier release wrote by partition after a table is replayed by partition', async () => {
   const { crash, resume } = sumsByRegion();
   const { logPlan } = Checkpoint.prototype;
-  const asBefore = jest.spyOn(Checkpoint.prototype, 'logPlan').mockImplementation(function ({ merges: _, ...plan }) {
-    return logPlan.call(this, plan);
+  const asBefore = jest.spyOn(Checkpoint.prototype, 'logPlan').mockImplementation(function (plan) {
+    return logPlan.call(this, { ...plan, merges: undefined });
   });
   const region = (amount) => `region ${amount}`;
   await crash(region).finally(() => asBefore.mockRestore());
