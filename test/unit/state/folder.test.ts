@@ -52,6 +52,14 @@ function overwrite(file, at, bytes) {
   closeSync(descriptor);
 }
 
+/** Changes a byte of one key in LMDB, and not the file's time. `at` counts from the last byte of the table's id. */
+function rotKey(path, at, byte) {
+  const file = dataIn(path);
+  const [{ mtime }, bytes] = [statSync(file), readFileSync(file)];
+  overwrite(file, bytes.indexOf(encodeValue('key 250')) - 1 + at, Uint8Array.of(byte));
+  utimesSync(file, mtime, mtime);
+}
+
 const reseal = (file, changes) =>
   writeFileSync(`${file}-seal`, JSON.stringify({ ...JSON.parse(readFileSync(`${file}-seal`, 'utf8')), ...changes }));
 
@@ -209,12 +217,7 @@ test.each([
 ])('a key that has rotted in %s is not copied to the checkpoint, nor left out', async (_, at, byte) => {
   const [checkpoint, path] = [memoryCheckpoint(), newFolder()];
   await addOne(checkpoint, path);
-  const file = dataIn(path);
-  const [{ mtime }, bytes] = [statSync(file), readFileSync(file)];
-  const name = encodeValue('key 250');
-  // In LMDB's key, the name follows the table's id.
-  overwrite(file, bytes.indexOf(name) - 1 + at, Uint8Array.of(byte));
-  utimesSync(file, mtime, mtime);
+  rotKey(path, at, byte);
 
   // Other keys change until the log is compacted.
   const job = createJob({ name: 'job', batchInterval: 5, checkpoint, state: diskState(path) });
@@ -235,10 +238,7 @@ test.each([
 ])('a key that has rotted to be %s does not pass for a new one', async (_, at, byte) => {
   const [checkpoint, path] = [memoryCheckpoint(), newFolder()];
   await addOne(checkpoint, path);
-  const file = dataIn(path);
-  const [{ mtime }, bytes] = [statSync(file), readFileSync(file)];
-  overwrite(file, bytes.indexOf(encodeValue('key 250')) - 1 + at, Uint8Array.of(byte));
-  utimesSync(file, mtime, mtime);
+  rotKey(path, at, byte);
   await expect(addOne(checkpoint, path)).rejects.toMatchObject({ code: 'STATE_FAILED' });
   expect(await addOne(checkpoint, path)).toEqual([2, 3, 'built']);
 });
