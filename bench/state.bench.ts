@@ -162,4 +162,4 @@ async function keyedState() {
 await windows();
 await keyedState();
 await tableJoin();
-largeState();
+await largeState();

@@ -1,14 +1,15 @@
-// Does one task, and prints its outcome.
-import { ok, strictEqual } from 'node:assert';
+// One contender. It reports how long it took to commit a first batch, of one record, and then runs those it is sent.
+import { ok } from 'node:assert';
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { open } from 'lmdb';
 import { flatMapRecords, foreachBatch, mapWithState, type KeyState } from 'rxjs-microbatch';
-import { directoryCheckpoint, diskState } from 'rxjs-microbatch/node';
+// The first release has no diskState to import by name.
+import * as node from 'rxjs-microbatch/node';
 import { manualJob } from '../drive.js';
-import { keyOf, keysOf, updated, type Account, type Outcome, type Spread, type Task } from './workload.js';
+import { keyOf, keysOf, updated, type Account, type Measured, type Setup, type Spread } from './workload.js';
 
-const { folder, backend, keys, batches } = JSON.parse(process.argv[2]) as Task;
+const { folder, backend } = JSON.parse(process.argv[2]) as Setup;
 let emittedAt = 0;
 
 /** In MiB. Resident memory would count the pages of the files that are mapped, which the system can take back. */
@@ -19,19 +20,19 @@ function anonymous(): number {
 }
 
 async function inJob() {
-  const state = backend === 'disk' ? diskState(join(folder, 'state')) : undefined;
+  const state = backend === 'disk' ? node.diskState(join(folder, 'state')) : undefined;
   const count = (_: string, at: number, account: KeyState<Account>) => (
     account.set(updated(account.get(), at)),
     account.get()!.count
   );
   let [entries, fewest] = [0, 0];
   // A record stands for a batch of keys, so that next to nothing is written ahead.
-  const job = await manualJob<readonly [Spread | 'one', number]>(
+  const job = await manualJob<readonly [Spread | 'one', number, number]>(
     (input, job) => {
       job.progress$.subscribe((progress) => (entries = progress.state[0].entries));
       return [
         input.pipe(
-          flatMapRecords(([spread, n]) =>
+          flatMapRecords(([spread, n, keys]) =>
             (spread === 'one' ? [keyOf(0)] : keysOf(spread, n, keys)).map((key) => [key, n] as const),
           ),
           mapWithState(count, { name: 'accounts' }),
@@ -42,18 +43,21 @@ async function inJob() {
         ),
       ];
     },
-    { checkpoint: directoryCheckpoint(join(folder, 'checkpoint')), state, logger: { info() {}, warn: console.warn } },
+    {
+      checkpoint: node.directoryCheckpoint(join(folder, 'checkpoint')),
+      ...(state && { state }),
+      logger: { info() {}, warn: console.warn },
+    },
   );
-  job.send([['one', 0]]);
+  job.send([['one', 0, 0]]);
   await job.tick();
   return {
-    async batch(spread: Spread, n: number) {
-      job.send([[spread, n]]);
+    async batch(spread: Spread, n: number, keys: number) {
+      job.send([[spread, n, keys]]);
       await job.tick();
       ok(spread === 'new' || fewest > 1, 'a key has lost its state');
     },
-    // The process ends as if it were killed, which leaves the next start the most to do.
-    stop: () => strictEqual(entries, keys),
+    entries: () => entries,
   };
 }
 
@@ -61,25 +65,28 @@ async function inJob() {
 function bare() {
   const db = open<Account, string>({ path: folder, useWritemap: true, noSync: true, overlappingSync: false });
   return {
-    batch: (spread: Spread, n: number) =>
+    batch: (spread: Spread, n: number, keys: number) =>
       db.transactionSync(() => {
         for (const key of keysOf(spread, n, keys)) db.putSync(key, updated(db.get(key), n));
       }),
-    stop: () => (strictEqual(db.getCount(), keys), db.close()),
+    entries: () => (db.getStats() as { entryCount: number }).entryCount,
   };
 }
 
 const startedAt = performance.now();
 const contender = backend === 'bare' ? bare() : await inJob();
-const outcome: Outcome = { start: performance.now() - startedAt, batches: {} };
-for (const spread of ['new', 'uniform', 'zipf'] as const) {
-  outcome.batches[spread] = [];
-  for (let n = 0; n < (batches[spread] ?? 0); n++) {
-    const before = performance.now();
-    await contender.batch(spread, n);
-    const now = performance.now();
-    outcome.batches[spread].push({ whole: now - before, commit: now - emittedAt, anonymous: anonymous() });
-  }
-}
-await contender.stop();
-process.stdout.write(JSON.stringify(outcome), () => process.exit());
+process.send!(performance.now() - startedAt);
+process.on('message', async (batch: Parameters<typeof keysOf>) => {
+  const before = performance.now();
+  await contender.batch(...batch);
+  const now = performance.now();
+  const measured: Measured = {
+    whole: now - before,
+    commit: now - emittedAt,
+    anonymous: anonymous(),
+    entries: contender.entries(),
+  };
+  process.send!(measured);
+});
+// It ends as if it were killed, which leaves the next start the most to do.
+process.on('disconnect', () => process.exit());

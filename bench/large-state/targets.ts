@@ -1,79 +1,90 @@
-// State of millions of keys, in the heap and on disk, under directoryCheckpoint. Each contender has its own process.
-import { execFileSync } from 'node:child_process';
+// State of millions of keys, in the heap and on disk, under directoryCheckpoint.
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { median, target } from '../harness.js';
-import { BATCH, type Outcome, type Spread, type Task } from './workload.js';
+import { Contender } from './contender.js';
+import { BATCH, type Measured, type Spread } from './workload.js';
 
-function run(task: Task): Outcome {
-  const heap = task.backend === 'heap' ? 4096 : 256;
-  const flags = [`--max-old-space-size=${heap}`, '--import', 'tsx', 'bench/large-state/process.ts'];
-  const options = { encoding: 'utf8', stdio: ['ignore', 'pipe', 'inherit'] } as const;
-  return JSON.parse(execFileSync(process.execPath, [...flags, JSON.stringify(task)], options)) as Outcome;
-}
+/** Contenders take turns of this many batches, so that a machine whose speed drifts treats all alike. */
+const TURN = 10;
 
 const figure = (label: string, text: string) => console.log(`  ${label.padEnd(44)} ${text}`);
 const rounded = (n: number) => Math.round(n).toLocaleString('en');
-const of = ({ batches }: Outcome, spread: Spread, field: 'whole' | 'commit' | 'anonymous') =>
-  batches[spread]!.map((batch) => batch[field]);
-const rate = (times: number[]) => (1000 * BATCH * times.length) / times.reduce((a, b) => a + b);
+const of = ({ measured }: Contender, spread: Spread, field: keyof Measured) =>
+  measured[spread].map((batch) => batch[field]);
+const rate = (contender: Contender, spread: Spread) =>
+  (1000 * BATCH * contender.measured[spread].length) / of(contender, spread, 'whole').reduce((a, b) => a + b);
+
+async function inTurns(all: Contender[], batches: Partial<Record<Spread, number>>): Promise<void> {
+  for (const contender of all) await contender.start();
+  for (const [spread, count] of Object.entries(batches) as [Spread, number][])
+    for (let n = 0; n < count; n += TURN) for (const contender of all) await contender.run(spread, TURN);
+  for (const contender of all) await contender.kill();
+}
 
 /** Starts a job again, with its folder and then without. Returns the keys a second of the restore. */
-function restarts(task: Task): number {
-  const again = () => run({ ...task, batches: {} }).start;
-  if (task.backend === 'disk') {
-    target('first batch after a crash, with the folder', again() / 1000, { atMost: 2 }, ' s');
-    rmSync(join(task.folder, 'state'), { recursive: true });
+async function restarts(contender: Contender): Promise<number> {
+  const { backend, folder } = contender.setup;
+  const again = () => contender.start().finally(() => contender.kill());
+  if (backend === 'disk') {
+    target('first batch after a crash, with the folder', await again(), { atMost: 2 }, ' s');
+    rmSync(join(folder, 'state'), { recursive: true });
   }
-  const seconds = again() / 1000;
-  figure(
-    `${task.backend}: restore from the checkpoint`,
-    `${seconds.toFixed(1)} s, ${rounded(task.keys / seconds)} keys/s`,
-  );
-  return task.keys / seconds;
+  const seconds = await again();
+  figure(`${backend}: restore from the checkpoint`, `${seconds.toFixed(1)} s`);
+  return contender.keys / seconds;
 }
 
-function threeMillion(root: string): number {
+async function threeMillion(root: string): Promise<number> {
   const keys = 3_000_000;
   console.log(`\n3M keys, ${rounded(BATCH)} updates a batch`);
+  const all = (['release', 'heap', 'bare', 'disk'] as const).map(
+    (backend) => new Contender({ folder: join(root, backend), backend }, keys),
+  );
+  const [release, heap, bare, disk] = all;
   // Enough uniform batches for the log to be compacted from end to end.
-  const batches = { new: keys / BATCH, uniform: 120, zipf: 40 };
-  const taskOf = (backend: Task['backend']) => ({ folder: join(root, backend), backend, keys, batches });
-  const rates = (backend: Task['backend']) => {
-    const outcome = run(taskOf(backend));
-    const [uniform, zipf] = [rate(of(outcome, 'uniform', 'whole')), rate(of(outcome, 'zipf', 'whole'))];
-    figure(`${backend}: updates a second, uniform and Zipf`, `${rounded(uniform)} and ${rounded(zipf)}`);
-    if (backend === 'bare') return { uniform, zipf, restore: 0 };
-    const commits = of(outcome, 'uniform', 'commit');
+  await inTurns(all, { new: keys / BATCH, uniform: 120, zipf: 40 });
+  for (const contender of all) {
+    const { backend } = contender.setup;
+    const rates = `${rounded(rate(contender, 'uniform'))} and ${rounded(rate(contender, 'zipf'))}`;
+    figure(`${backend}: updates a second, uniform and Zipf`, rates);
+    if (contender === bare) continue;
+    const commits = of(contender, 'uniform', 'commit');
     const label = `${backend}: slowest commit against the median, ${rounded(median(commits))} ms`;
-    target(label, Math.max(...commits) / median(commits), { atMost: 3 });
-    return { uniform, zipf, restore: restarts(taskOf(backend)) };
-  };
-  const [heap, bare, disk] = [rates('heap'), rates('bare'), rates('disk')];
-  target('uniform updates on disk against bare LMDB', disk.uniform / bare.uniform, { atLeast: 0.6 });
-  target('time for Zipf updates on disk against the heap', heap.zipf / disk.zipf, { atMost: 2 });
-  for (const backend of ['heap', 'bare', 'disk']) rmSync(join(root, backend), { recursive: true });
-  return disk.restore;
+    const slowest = Math.max(...commits) / median(commits);
+    if (contender === release) figure(label, `${slowest.toFixed(1)}×`);
+    else target(label, slowest, { atMost: 3 });
+  }
+  target('uniform updates in the heap against the first release', rate(heap, 'uniform') / rate(release, 'uniform'), {
+    atLeast: 1,
+  });
+  target('uniform updates on disk against bare LMDB', rate(disk, 'uniform') / rate(bare, 'uniform'), { atLeast: 0.6 });
+  target('time for Zipf updates on disk against the heap', rate(heap, 'zipf') / rate(disk, 'zipf'), { atMost: 2 });
+
+  const [before, inHeap, onDisk] = [await restarts(release), await restarts(heap), await restarts(disk)];
+  target('restore to the heap against the first release', inHeap / before, { atLeast: 2 });
+  target('restore to disk against the first release', onDisk / before, { atLeast: 2 });
+  for (const { setup } of all) rmSync(setup.folder, { recursive: true });
+  return onDisk;
 }
 
-function twentyMillion(folder: string, restoreOfThree: number): void {
-  const keys = 20_000_000;
+async function twentyMillion(folder: string, restoreOfThree: number): Promise<void> {
+  const disk = new Contender({ folder, backend: 'disk' }, 20_000_000);
   console.log('\n20M keys on disk, under a heap of 256 MiB');
-  const task = { folder, backend: 'disk', keys, batches: { new: keys / BATCH, uniform: 20 } } as const;
-  const outcome = run(task);
-  const memory = [...of(outcome, 'new', 'anonymous'), ...of(outcome, 'uniform', 'anonymous')];
+  await inTurns([disk], { new: disk.keys / BATCH, uniform: 20 });
+  const memory = [...of(disk, 'new', 'anonymous'), ...of(disk, 'uniform', 'anonymous')];
   const [early, late] = [Math.max(...memory.slice(0, 100)), Math.max(...memory.slice(-120))];
   figure('peak anonymous memory, to 5M keys and from 15M', `${rounded(early)} and ${rounded(late)} MiB`);
-  figure('uniform updates a second', rounded(rate(of(outcome, 'uniform', 'whole'))));
+  figure('uniform updates a second', rounded(rate(disk, 'uniform')));
   target('growth of anonymous memory', late / early, { atMost: 1.2 });
-  target('time to restore a key, against 3M keys', restoreOfThree / restarts(task), { atMost: 1.5 });
+  target('time to restore a key, against 3M keys', restoreOfThree / (await restarts(disk)), { atMost: 1.5 });
 }
 
-export function largeState(): void {
+export async function largeState(): Promise<void> {
   const root = mkdtempSync(join(tmpdir(), 'microbatch-bench-'));
   try {
-    twentyMillion(root, threeMillion(root));
+    await twentyMillion(root, await threeMillion(root));
   } finally {
     rmSync(root, { recursive: true });
   }

@@ -27,17 +27,17 @@ export function keysOf(spread: Spread, n: number, keys: number): string[] {
   return Array.from({ length: BATCH }, (_, i) => keyOf(pick(i)));
 }
 
-/** What one process does, in this order. */
-export interface Task {
+export interface Setup {
   readonly folder: string;
-  readonly backend: 'heap' | 'disk' | 'bare';
-  readonly keys: number;
-  readonly batches: Partial<Record<Spread, number>>;
+  /** `'release'` is the heap of the first release, and `'bare'` is LMDB alone. */
+  readonly backend: 'heap' | 'disk' | 'release' | 'bare';
 }
 
-/** Times are in milliseconds. */
-export interface Outcome {
-  /** From the start of the job to the commit of its first batch, of one record. */
-  readonly start: number;
-  readonly batches: Partial<Record<Spread, { whole: number; commit: number; anonymous: number }[]>>;
+/** What one batch took, in milliseconds, and how things stood after it. */
+export interface Measured {
+  readonly whole: number;
+  readonly commit: number;
+  /** In MiB. */
+  readonly anonymous: number;
+  readonly entries: number;
 }
