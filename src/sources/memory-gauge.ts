@@ -1,6 +1,6 @@
 import { getHeapSpaceStatistics, getHeapStatistics } from 'node:v8';
 
-const SAMPLE_BYTES = 2 ** 20;
+const SAMPLE_BYTES = 2 * 2 ** 20;
 /** V8 lets about this much of dead buffers gather before it looks for them. */
 const DEAD_BUFFERS = 48 * 2 ** 20;
 
@@ -8,11 +8,13 @@ const DEAD_BUFFERS = 48 * 2 ** 20;
 export interface Usage {
   /** How much it had decoded. What it read twice counts twice. */
   readonly read: number;
-  /** About the least that those records would take in the heap, all at once. */
+  /** The most that those records would take in the heap, all at once, or 0 if that is not known. */
   readonly asRecords: number;
   /** What it held on to. */
   readonly held: number;
 }
+
+const heapUsed = () => getHeapStatistics().used_heap_size;
 
 /** The greatest rise from any earlier value. */
 class Rise {
@@ -27,26 +29,41 @@ class Rise {
 
 /**
  * Measures how much of one batch a program holds on to. Records that only pass through die in the young generation, so
- * it looks at the rest of the heap, and at buffers. A batch of less than a megabyte costs it nothing.
+ * it looks at the rest of the heap, and at buffers.
  */
 export class MemoryGauge {
   private readonly heap = new Rise();
   private readonly buffers = new Rise();
   private bytes = 0;
-  private asRecords = 0;
+  private records = 0;
+  /** The records that were decoded with no collection meanwhile, and how much the heap grew by. */
+  private readonly weighed = { records: 0, bytes: 0 };
   private unsampled = 0;
   private sampled = false;
 
-  /** So many more bytes of the batch have been decoded. */
-  read(bytes: number, asRecords = bytes): void {
+  /**
+   * Passes on what so many bytes of the batch are decoded to. Only the heap can tell what records take: JSON of the same
+   * length can differ twentyfold, and a program's own decoder may make anything.
+   */
+  *read<T>(bytes: number, chunks: Iterable<T[]>): Iterable<T[]> {
+    let before = heapUsed();
+    for (const chunk of chunks) {
+      const grown = Math.max(0, heapUsed() - before);
+      if (grown > 0) this.weighed.records += chunk.length;
+      this.weighed.bytes += grown;
+      this.records += chunk.length;
+      this.unsampled += grown;
+      yield chunk;
+      before = heapUsed();
+    }
     this.bytes += bytes;
-    this.asRecords += asRecords;
-    if ((this.unsampled += asRecords) >= SAMPLE_BYTES) this.sample();
+    if ((this.unsampled += bytes) >= SAMPLE_BYTES) this.sample();
   }
 
   /** Call it when the batch has been committed. */
   usage(): Usage {
-    return { read: this.bytes, asRecords: this.asRecords, held: this.held() };
+    const { bytes, records, weighed } = this;
+    return { read: bytes, asRecords: (records * weighed.bytes) / (weighed.records || 1), held: this.held() };
   }
 
   private held(): number {

@@ -15,6 +15,12 @@ const SLOW_GROWTH = 2;
 /** How much is decoded on trial when the last batch had nothing to decode. */
 const TRIAL_BYTES = 32 * MIB;
 
+/** V8 gives up on a heap that stays fuller than this. */
+const FULL = 0.8;
+
+/** What a byte is taken to grow to until records have been weighed. */
+const UNWEIGHED = 4;
+
 /** A backlog of this much leaves garbage that is worth collecting. */
 const WORTH_COLLECTING = 32 * MIB;
 /** It is over when batches have been far smaller for this many milliseconds. */
@@ -37,7 +43,7 @@ const heap = () => heapUse() ?? { used: 0, limit: getHeapStatistics().heap_size_
 /** What is in use counts twice, so that batches stop growing well before a window or other state has filled the heap. */
 function roomInHeap(): number {
   const { used, limit } = heap();
-  return limit - 2 * used;
+  return FULL * limit - 2 * used;
 }
 
 export interface ReadAheadOptions {
@@ -69,7 +75,7 @@ export class ReadAhead {
   /** A program that has held nothing so far may hold all of the next batch, and then again at each replay. */
   private most = 0;
   /** What a byte that is read ahead takes as records. */
-  private expansion = 1;
+  private expansion = UNWEIGHED;
   /** What each job that reads from it could take next. */
   private readonly wanted = new Map<object, number>();
   private total = 0;
@@ -133,7 +139,7 @@ export class ReadAhead {
     const measured = Math.min(taken - decoded, read);
     const byMemory = decoded + (taken > decoded ? measured * Math.min(MAX_GROWTH, MAX_HELD / held) : TRIAL_BYTES);
     this.want(job, Math.ceil(Math.min(byTime, byMemory)));
-    if (read > 0) this.expansion = asRecords / read;
+    if (read > 0 && asRecords > 0) this.expansion = asRecords / read;
     const together = this.wanted.size > 1 ? this.mostTogether(taken) : Infinity;
     if (this.total > this.options.least) this.most = Math.min(together, roomInHeap() / this.expansion);
     this.collectIfOver(taken);

@@ -57,14 +57,14 @@ describe('the limit on reading ahead', () => {
     ['grows by a trial amount if the records were in memory anyway', { taken: 32, decoded: 32 }, 64],
     ['then goes by what that amount took', { taken: 64, decoded: 32, held: 24 }, 96],
     ['does not grow after a batch that nobody read', { taken: 32, read: 0 }, 32],
-    ['stops where compressed records would fill the heap', { taken: 32, asRecords: 1024 }, 128],
+    ['stops where compressed records would fill the heap', { taken: 32, asRecords: 1024 }, 102],
   ])('%s', (_, batch, limit) => {
     expect(readAheadWith().after(batch)).toBe(limit);
   });
 
   test('falls as state fills the heap', () => {
     const { after } = readAheadWith();
-    expect([0, 400, 500].map((used) => (heapOf(1000, used), after({ taken: 200 })))).toEqual([1000, 200, 32]);
+    expect([0, 300, 400].map((used) => (heapOf(1000, used), after({ taken: 200 })))).toEqual([800, 200, 32]);
   });
 
   test('that has fallen holds for what was read before, but not in the last batch of a run', () => {
@@ -137,19 +137,25 @@ describe('the limit on reading ahead', () => {
 
 test('the gauge sees buffers that a program keeps', () => {
   const gauge = new MemoryGauge();
-  const kept = Array.from({ length: 64 }, () => (gauge.read(MIB), new ArrayBuffer(16 * MIB)));
+  const kept = Array.from({ length: 64 }, () => ([...gauge.read(2 * MIB, [])], new ArrayBuffer(16 * MIB)));
   expect(gauge.usage().held).toBeGreaterThan((kept.length * 16 * MIB) / 4);
 });
 
-test('the gauge counts Kafka records as they are once decompressed', async () => {
-  const bytes = await batchOf(Array(10).fill({ value: 'a'.repeat(1000) }), { compression: 'gzip' });
+test.each([
+  ['text', 'string', 'a'.repeat(1000), 1000],
+  ['text with one wide character', 'string', '山'.padEnd(1000), 2000],
+  ['empty objects', 'json', JSON.stringify(Array(333).fill({})), 333 * 32],
+  ["what a program's own decoder makes", () => Array(1000).fill(0.5), 'a', 8000],
+])('the gauge weighs Kafka records as the heap holds them: %s', async (_, value, text, leastEach) => {
+  const bytes = await batchOf(Array(2000).fill({ value: text }), { compression: 'gzip' });
   const spans = (await readerOf(bytes)).take();
   const gauge = new MemoryGauge();
-  const decoder = new RangeDecoder({ key: 'string', value: 'string', headers: 'raw' }, {}, {});
+  const decoder = new RangeDecoder({ key: 'string', value, headers: 'raw' }, {}, {}, new AbortController().signal);
   const [{ messages }] = await decoder.decode([{ range: { topic: 't', partition: 0 }, spans }], gauge);
-  expect(gauge.usage().read).toBe(0);
-  messages.collect();
-  expect(gauge.usage()).toMatchObject({ read: bytes.length, asRecords: expect.closeTo(11_700, -3) });
+  expect(gauge.usage()).toMatchObject({ read: 0, asRecords: 0 });
+  messages.forEach(() => {});
+  expect(gauge.usage().read).toBe(bytes.length);
+  expect(gauge.usage().asRecords).toBeGreaterThan(2000 * leastEach);
 });
 
 test('nothing is spilled on Cloud Run until TMPDIR names a folder', () => {

@@ -15,12 +15,16 @@ interface Options {
 export const countOf = (portions: readonly Portion[]): number =>
   portions.reduce((sum, { group }) => sum + group.count, 0);
 
+function* chunkOf({ file, group }: Portion, directory: string | undefined): Iterable<unknown[]> {
+  const records = group.records();
+  const from = directory && Object.freeze({ path: childOf(directory, file.place), values: valuesIn(file.place) });
+  yield from ? records.map((record) => ({ record, file: from })) : records;
+}
+
 function* chunksOf(portions: readonly Portion[], { directory, gauge }: Options): Iterable<unknown[]> {
-  for (const { file, group } of portions) {
-    const records = group.records();
-    const from = directory && Object.freeze({ path: childOf(directory, file.place), values: valuesIn(file.place) });
-    yield from ? records.map((record) => ({ record, file: from })) : records;
-    if (group.onDisk) gauge?.read(group.weight);
+  for (const portion of portions) {
+    const chunk = chunkOf(portion, directory);
+    yield* gauge && portion.group.onDisk ? gauge.read(portion.group.weight, chunk) : chunk;
   }
 }
 

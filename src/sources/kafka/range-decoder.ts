@@ -27,12 +27,6 @@ const PIECE_BYTES = 2 ** 20;
 /** What a batch keeps from its search for dead letters, at most. For the records past that, the work is done again. */
 const KEPT_BYTES = 64 * 2 ** 20;
 
-/** What a message takes in the heap besides its key and its value. */
-const MESSAGE_BYTES = 150;
-
-const asMessages = (spans: readonly RecordSpan[]) =>
-  spans.reduce((sum, { batch, count }) => sum + count * (MESSAGE_BYTES + batch.unpacked / batch.count), 0);
-
 /** Makes a batch's partition of the records in a range. */
 export class RangeDecoder {
   /** A batch is held as messages, so it is bounded by its size once decompressed. */
@@ -105,8 +99,8 @@ export class RangeDecoder {
   ): Iterable<Message[]> {
     let n = 0;
     for (const piece of piecesOf(spans)) {
-      yield* n < kept.length ? this.decoder.build(piece, skip, kept[n++]) : this.decoder.chunks(piece, skip);
-      gauge?.read(totalSize(piece), asMessages(piece));
+      const chunks = n < kept.length ? this.decoder.build(piece, skip, kept[n++]) : this.decoder.chunks(piece, skip);
+      yield* gauge?.read(totalSize(piece), chunks) ?? chunks;
     }
   }
 
