@@ -43,6 +43,8 @@ export class Contender {
 
   async run(spread: Spread, batches: number): Promise<void> {
     const measured = this.measured[spread];
+    // Or its syncs would wait for what another contender has written.
+    execFileSync('sync', ['--file-system', this.setup.folder]);
     for (let left = batches; left > 0; left--) {
       this.child.send([spread, measured.length, this.keys]);
       measured.push(await this.reply());

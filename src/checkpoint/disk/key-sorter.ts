@@ -1,5 +1,5 @@
 /** A key comes after two bytes that give its length, seven bits in each. */
-export const lengthAt = (bytes: Uint8Array, key: number): number => (bytes[key - 2] << 7) | bytes[key - 1];
+export const lengthAt = (bytes: Uint8Array, key: number): number => ((bytes[key - 2] & 0x7f) << 7) | bytes[key - 1];
 
 const FEW = 24;
 const counts = new Int32Array(256);

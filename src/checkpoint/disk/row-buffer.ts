@@ -6,6 +6,9 @@ import { KeySorter, lengthAt } from './key-sorter.js';
 /** Gets a key and its row, each as a range of `bytes`. An empty row stands for a deletion. */
 export type RowTaker = (bytes: Uint8Array, keyFrom: number, keyTo: number, from: number, to: number) => void;
 
+/** Marks the first byte of a write that a later one has replaced. */
+const REPLACED = 0x80;
+
 /** The latest row of each of many keys, outside the heap. It is filled, and then given out in the order of the keys. */
 export class RowBuffer {
   /** The number of keys. */
@@ -40,6 +43,7 @@ export class RowBuffer {
     const hash = fnv(key);
     const slot = this.slotOf(key, hash);
     if (slots[slot + 1] === 0) this.size++;
+    else writer.buffer[slots[slot + 1] - 2] |= REPLACED;
     writer.natural(key.length >> 7);
     writer.natural(key.length & 0x7f);
     slots[slot] = hash;
@@ -86,10 +90,15 @@ export class RowBuffer {
     }
   }
 
+  /** In the order that they were written, so that the sort reads memory from one end to the other. */
   private keys(): Int32Array {
-    const { slots } = this;
     const keys = new Int32Array(this.size);
-    for (let slot = 1, n = 0; n < keys.length; slot += 2) if (slots[slot] !== 0) keys[n++] = slots[slot];
+    const reader = new ValueReader(this.writer.buffer);
+    for (let n = 0; n < keys.length; reader.skip(reader.natural())) {
+      const at = reader.at + 2;
+      if (reader.bytes[at - 2] < REPLACED) keys[n++] = at;
+      reader.at = at + lengthAt(reader.bytes, at);
+    }
     return keys;
   }
 }
