@@ -15,27 +15,37 @@ export const LATENCY_TARGETS = new Map([
   [0.5, 200],
 ]);
 const SECONDS = 10;
-const WARM_UP_SECONDS = 3;
+/** The warm-up ends when the job has caught up with what gathered as its batches grew, or else at the later time. */
+const WARM_UP_SECONDS = { least: 3, most: 20 };
+const CAUGHT_UP_SECONDS = 0.2;
 
-/** The latency of each step in milliseconds, sorted. A sender that falls behind its schedule adds to them. */
-async function latencies(run: Run, rate: number) {
+/** Latencies are in milliseconds. A sender that falls behind its schedule adds to them. */
+async function latencyAt(run: Run, rate: number) {
   const { topic } = run;
   await run.drained();
   const [start, first] = [run.now, topic.records];
   const dueAt = (records: number) => start + (records - first) / rate;
-  while (run.now < start + WARM_UP_SECONDS + SECONDS) {
-    await topic.fillTo(first + Math.floor(((run.now - start) * rate) / STEP) * STEP);
-    await pause(Math.max(0, 1000 * (dueAt(topic.records + STEP) - run.now)));
-    run.assertAlive();
+  async function sendUntil(done: () => boolean) {
+    while (!done()) {
+      await topic.fillTo(first + Math.floor(((run.now - start) * rate) / STEP) * STEP);
+      await pause(Math.max(0, 1000 * (dueAt(topic.records + STEP) - run.now)));
+      run.assertAlive();
+    }
+    return run.sample();
   }
+  const caughtUp = () => run.now - dueAt(run.records) < CAUGHT_UP_SECONDS;
+  const from = await sendUntil(() => run.now - start > WARM_UP_SECONDS[caughtUp() ? 'least' : 'most']);
+  const to = await sendUntil(() => run.now > from.time + SECONDS);
   await run.drained();
 
-  const all = [];
+  const all: number[] = [];
   for (let records = first + STEP, report = 0; records <= topic.records; records += STEP) {
     while (run.samples[report].records < records) report++;
-    if (dueAt(records) >= start + WARM_UP_SECONDS) all.push(1000 * (run.samples[report].time - dueAt(records)));
+    if (dueAt(records) >= from.time) all.push(1000 * (run.samples[report].time - dueAt(records)));
   }
-  return all.sort((a, b) => a - b);
+  all.sort((a, b) => a - b);
+  const [p50, p99] = [0.5, 0.99].map((share) => all[Math.ceil(share * all.length) - 1]);
+  return { p50, p99, busy: (to.cpu - from.cpu) / (to.time - from.time) };
 }
 
 export async function latency(broker: string, options: Options): Promise<void> {
@@ -49,12 +59,13 @@ export async function latency(broker: string, options: Options): Promise<void> {
       for (const load of LATENCY_TARGETS.keys()) {
         const perSecond = load * full.perSecond;
         await backlog.settle();
-        const sorted = await withTopic(broker, input, STEP, (topic) =>
-          withRun(program, topic, (run) => latencies(run, perSecond)),
+        const { p50, p99, busy } = await withTopic(broker, input, STEP, (topic) =>
+          withRun(program, topic, (run) => latencyAt(run, perSecond)),
         );
-        const [p50, p99] = [0.5, 0.99].map((share) => sorted[Math.ceil(share * sorted.length) - 1]);
-        all.push({ load, perSecond, p50, p99 });
-        progress(`${name} at ${rounded(perSecond)} records a second: p50 ${whole(p50)} ms, p99 ${whole(p99)} ms`);
+        all.push({ load, perSecond, p50, p99, busy });
+        progress(
+          `${name} at ${rounded(perSecond)} records a second: p50 ${whole(p50)} ms, p99 ${whole(p99)} ms, ${whole(100 * busy)}% of a core`,
+        );
       }
     });
     saveResults(options.results, (results) => (results.latency[name] = all));

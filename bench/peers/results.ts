@@ -10,6 +10,8 @@ export interface Latency {
   perSecond: number;
   p50: number;
   p99: number;
+  /** The CPU seconds that the job used in each second. */
+  busy: number;
 }
 
 export type Runs = Partial<Record<PeerName, Measurement>>;

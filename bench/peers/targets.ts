@@ -85,7 +85,7 @@ function latency(results: Results): Target[] {
       at: results.latency[name]?.find((at) => at.load === load),
     }));
     const describe = ({ title, at }: (typeof runs)[0]) =>
-      `${title}: ${at ? `${whole(at.p99)} ms (p50 ${whole(at.p50)}) at ${rounded(at.perSecond)}/s` : 'not measured'}`;
+      `${title}: ${at ? `${whole(at.p99)} ms (p50 ${whole(at.p50)}) at ${rounded(at.perSecond)}/s and ${whole(100 * at.busy)}% of a core` : 'not measured'}`;
     return {
       goal: `Latency at ${100 * load}% load: p99 at most ${most} ms`,
       result: runs.map(describe).join('; '),

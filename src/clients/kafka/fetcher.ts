@@ -46,9 +46,12 @@ export class Fetcher {
   /** In the order in which to ask for them: a reader that was served goes to the back. */
   private readonly routes = new Map<PartitionReader, Route>();
   private readonly busyBrokers = new Set<Broker>();
-  /** The brokers that are in their pause between two fetches, each with a function that ends it. */
-  private readonly lingering = new Map<Broker, () => void>();
-  /** Those whose pause was cut short, each with a function to call when it has answered. */
+  /**
+   * The brokers whose last fetch caught up and gave records, each with a function that ends the pause after it. Their
+   * next fetch does not wait for records, so that a batch can wait for that fetch.
+   */
+  private readonly flowing = new Map<Broker, () => void>();
+  /** Those that a batch waits for, each with a function to call when it has answered one more fetch. */
   private readonly hurried = new Map<Broker, () => void>();
   private freshening: { time: number; done: Promise<unknown> } | undefined;
   private readonly waiters = new Set<(room: Room) => void>();
@@ -88,13 +91,14 @@ export class Fetcher {
   }
 
   /**
-   * Fetches what has arrived during a `linger`, so that it need not wait for the batch after this one. It does so once
-   * for each batch time, and waits for no longer than a `linger`. Where a fetch is waiting, nothing has arrived.
+   * Fetches what has arrived during a `linger` or while the last batch held up the process, so that it need not wait
+   * for the batch after this one. It does so once for each batch time, and waits for no longer than a `linger`. Where a
+   * fetch is waiting for records, nothing has arrived.
    */
   freshen(time: number): Promise<unknown> | undefined {
     if (this.freshening?.time === time) return this.freshening.done;
-    if (this.lingering.size === 0) return undefined;
-    const answers = [...this.lingering].map(([broker, wake]) => {
+    if (this.flowing.size === 0) return undefined;
+    const answers = [...this.flowing].map(([broker, wake]) => {
       wake();
       return new Promise<void>((answered) => this.hurried.set(broker, answered));
     });
@@ -160,19 +164,29 @@ export class Fetcher {
       const soon = ready.length < routes.length || ready.some(({ reader }) => reader.behind);
       void this.fetchAndLinger(broker, ready, room, soon ? SHORT_POLL : LONG_POLL);
     }
+    for (const broker of [...this.flowing.keys(), ...this.hurried.keys()]) {
+      if (this.busyBrokers.has(broker)) continue;
+      this.flowing.delete(broker);
+      this.takeHurried(broker)?.();
+    }
+  }
+
+  private takeHurried(broker: Broker): (() => void) | undefined {
+    const answered = this.hurried.get(broker);
+    this.hurried.delete(broker);
+    return answered;
   }
 
   private async fetchAndLinger(broker: Broker, routes: Route[], room: Room, maxWait: number): Promise<void> {
-    const answered = this.hurried.get(broker);
-    this.hurried.delete(broker);
+    const answered = this.takeHurried(broker);
     this.busyBrokers.add(broker);
     try {
-      const gave = await this.fetch(broker, routes, room, answered ? 0 : maxWait);
+      const gave = await this.fetch(broker, routes, room, answered || this.flowing.has(broker) ? 0 : maxWait);
       answered?.();
-      if (!gave || routes.some(({ reader }) => reader.behind)) return;
-      await this.cluster.within(this.options.linger, new Promise<void>((wake) => this.lingering.set(broker, wake)));
+      if (!gave || routes.some(({ reader }) => reader.behind)) this.flowing.delete(broker);
+      else if (!this.hurried.has(broker))
+        await this.cluster.within(this.options.linger, new Promise<void>((wake) => this.flowing.set(broker, wake)));
     } finally {
-      this.lingering.delete(broker);
       this.busyBrokers.delete(broker);
       this.schedule();
     }

@@ -56,6 +56,24 @@ test('a batch cuts the pause between two fetches short, once however many tasks 
   expect([reader.records, waits.slice(1)]).toEqual([3, [0, 0]]);
 });
 
+test('a batch that comes as the pause has just ended waits for a fetch that starts after it', async () => {
+  const [waits, answers] = [[], []];
+  const Fetch = fetches(async ({ fetchOffset }, { maxWaitMs }) => {
+    if (waits.push(maxWaitMs) > 1) await new Promise((answer) => answers.push(answer));
+    return { ...(await oneRecord(fetchOffset)), highWatermark: fetchOffset + 1, lastStableOffset: fetchOffset + 1 };
+  });
+  const broker = await brokerWith({ Metadata: () => metadata([broker.port]), Fetch });
+  const { fetcher, read } = await readerAt(broker, { linger: 1 });
+  const reader = read();
+  await until(() => answers.length === 1);
+  fetcher.options.linger = 600_000;
+  const recordsThen = fetcher.freshen(1000).then(() => reader.records);
+  answers[0]();
+  await until(() => answers.length === 2);
+  answers[1]();
+  expect([await recordsThen, waits.slice(1)]).toEqual([3, [0, 0]]);
+});
+
 describe('a leader names a nearer replica', () => {
   async function rig(inSync: () => number[], follow = () => oneRecord(0)) {
     const Metadata = () => metadata([leader.port, follower.port], { isrNodes: inSync() });
