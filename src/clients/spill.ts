@@ -7,14 +7,21 @@ import { messageOf, MicroBatchError } from '../common/errors.js';
 /** Reads back what was spilled, as often as it is called. The bytes stay on disk for as long as this can be reached. */
 export type Spilled = () => Buffer;
 
-interface File {
+interface Space {
   readonly descriptor: number;
+  readonly openedAt: number;
+}
+
+/** One use of a space. */
+interface File extends Space {
   size: number;
 }
 
 const FILE_BYTES = 64 * 2 ** 20;
 /** What is left free for others, the job's own checkpoint among them. */
 const RESERVE = 2 * 2 ** 30;
+/** Linux starts to write a file to the disk when it is 30 s old, which would hold up the checkpoint's syncs. */
+const REUSE_FOR = 20_000;
 const RETRY_AFTER = 10_000;
 /** Linux's numbers for tmpfs and ramfs. */
 const IN_MEMORY = [0x01021994, 0x858458f6];
@@ -23,9 +30,27 @@ const IN_MEMORY = [0x01021994, 0x858458f6];
 const CLOUD_RUN = ['K_SERVICE', 'CLOUD_RUN_JOB'];
 
 /** A program may keep a batch and read it later, so only the garbage collector knows when a file has had its day. */
-let unreachable: FinalizationRegistry<number> | undefined;
+let unreachable: FinalizationRegistry<Space> | undefined;
+/** To write over pages that the system has cached takes a fraction of the time that new ones do. */
+const spare = new Map<Space, NodeJS.Timeout>();
 
-function openFile(): File {
+function release(space: Space): void {
+  const close = () => (spare.delete(space), closeSync(space.descriptor));
+  const left = space.openedAt + REUSE_FOR - performance.now();
+  if (left > 0) spare.set(space, setTimeout(close, left).unref());
+  else close();
+}
+
+function nextFile(): File {
+  const [space = openSpace()] = spare.keys();
+  clearTimeout(spare.get(space));
+  spare.delete(space);
+  const file = { ...space, size: 0 };
+  (unreachable ??= new FinalizationRegistry(release)).register(file, space);
+  return file;
+}
+
+function openSpace(): Space {
   const given = tmpdir();
   const folder = given === '/tmp' && IN_MEMORY.includes(statfsSync(given).type) ? '/var/tmp' : given;
   const { type, bavail, bsize } = statfsSync(folder);
@@ -35,10 +60,9 @@ function openFile(): File {
 
   // With no name, it is gone when the process ends, however that happens.
   const path = join(folder, `rxjs-microbatch-${randomUUID()}`);
-  const file = { descriptor: openSync(path, 'wx+', 0o600), size: 0 };
-  (unreachable ??= new FinalizationRegistry(closeSync)).register(file, file.descriptor);
+  const descriptor = openSync(path, 'wx+', 0o600);
   unlinkSync(path);
-  return file;
+  return { descriptor, openedAt: performance.now() };
 }
 
 function readBack({ descriptor }: File, position: number, length: number): Buffer {
@@ -77,7 +101,7 @@ export class Spill {
     if (!this.usable) return undefined;
     try {
       let file = this.current?.deref();
-      if (!file || file.size >= FILE_BYTES) this.current = new WeakRef((file = openFile()));
+      if (!file || file.size >= FILE_BYTES) this.current = new WeakRef((file = nextFile()));
       const position = file.size;
       for (let done = 0; done < bytes.length;)
         done += writeSync(file.descriptor, bytes, done, bytes.length - done, position + done);

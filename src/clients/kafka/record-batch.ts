@@ -42,8 +42,6 @@ export class RecordBatch {
   readonly attributes: number;
   /** Set before the records are read. */
   codec: Codec | undefined;
-  /** Its size once decompressed, if its records have been read. Until then, its size as it is. */
-  unpacked: number;
   private kept: Buffer | undefined;
 
   constructor(
@@ -54,7 +52,6 @@ export class RecordBatch {
     this.nextOffset = this.baseOffset + bytes.readInt32BE(Field.LAST_OFFSET_DELTA) + 1;
     this.count = bytes.readInt32BE(Field.COUNT);
     this.attributes = bytes.readInt16BE(Field.ATTRIBUTES);
-    this.unpacked = bytes.length;
   }
 
   get compression(): KafkaCompression {
@@ -86,7 +83,6 @@ export class RecordBatch {
     } catch (error) {
       throw this.corrupt(`${this.compression} failed: ${messageOf(error)}`);
     }
-    this.unpacked = Field.RECORDS + records.length;
     if (keep) this.kept = records;
     return records;
   }
