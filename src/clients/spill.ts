@@ -3,6 +3,7 @@ import { closeSync, openSync, readSync, statfsSync, unlinkSync, writeSync } from
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { messageOf, MicroBatchError } from '../common/errors.js';
+import { borrow } from './spare-buffers.js';
 
 /** Reads back what was spilled, as often as it is called. The bytes stay on disk for as long as this can be reached. */
 export type Spilled = () => Buffer;
@@ -66,7 +67,7 @@ function openSpace(): Space {
 }
 
 function readBack({ descriptor }: File, position: number, length: number): Buffer {
-  const bytes = Buffer.allocUnsafe(length);
+  const bytes = borrow(length);
   try {
     for (let done = 0; done < length;) {
       const read = readSync(descriptor, bytes, done, length - done, position + done);

@@ -15,6 +15,10 @@ const SLOW_GROWTH = 2;
 /** How much is decoded on trial when the last batch had nothing to decode. */
 const TRIAL_BYTES = 32 * MIB;
 
+/** A buffer that has not grown can go over its limit by a fetch, but not by this factor. */
+const GROWN = 1.25;
+/** Only a collection frees the files of past batches, so one is prompted for this much. */
+const FILES_WORTH_COLLECTING = 128 * MIB;
 /** V8 gives up on a heap that stays fuller than this. */
 const FULL = 0.8;
 
@@ -44,6 +48,22 @@ const heap = () => heapUse() ?? { used: 0, limit: getHeapStatistics().heap_size_
 function roomInHeap(): number {
   const { used, limit } = heap();
   return FULL * limit - 2 * used;
+}
+
+/** Of one number for each job. */
+class Sum {
+  total = 0;
+  readonly terms = new Map<object, number>();
+
+  set(job: object, term: number): void {
+    this.total += term - (this.terms.get(job) ?? 0);
+    this.terms.set(job, term);
+  }
+
+  delete(job: object): void {
+    this.set(job, 0);
+    this.terms.delete(job);
+  }
 }
 
 export interface ReadAheadOptions {
@@ -77,12 +97,15 @@ export class ReadAhead {
   /** What a byte that is read ahead takes as records. */
   private expansion = UNWEIGHED;
   /** What each job that reads from it could take next. */
-  private readonly wanted = new Map<object, number>();
-  private total = 0;
+  private readonly wanted = new Sum();
   /** For several jobs: the heap in use when it was last looked at, the bytes taken since, and what they may all take. */
   private readonly together = { used: heap().used, bytes: 0, most: Infinity };
-  /** Since a backlog last ended: the highest `total`, the bytes in all batches, and when one was last large. */
+  /** Since a backlog last ended: the most that was wanted, the bytes in all batches, and when one was last large. */
   private backlog = { peak: 0, bytes: 0, busyAt: 0 };
+  /** The size of the last batch of each job, together. */
+  private readonly taken = new Sum();
+  /** The bytes in grown batches since a collection was last prompted to free their files. */
+  private uncollected = 0;
   private warned = false;
 
   constructor(private readonly options: ReadAheadOptions) {
@@ -98,7 +121,7 @@ export class ReadAhead {
 
   get limit(): number {
     const { fixed, least, inMemory } = this.options;
-    return fixed ?? Math.max(least, Math.min(this.total, this.most, this.disk.usable ? MAX_BYTES : inMemory));
+    return fixed ?? Math.max(least, Math.min(this.wanted.total, this.most, this.disk.usable ? MAX_BYTES : inMemory));
   }
 
   /** The part of so many buffered bytes that one batch may take. They may have been read before the limit fell. */
@@ -123,7 +146,8 @@ export class ReadAhead {
    */
   overflows(bytes: number, replay = false): boolean {
     const { fixed, inMemory } = this.options;
-    return this.disk.usable && bytes >= inMemory && (fixed === undefined || (replay && bytes >= 2 * fixed));
+    const kept = this.grown ? inMemory / 8 : inMemory;
+    return this.disk.usable && bytes >= kept && (fixed === undefined || (replay && bytes >= 2 * fixed));
   }
 
   spill(bytes: Uint8Array): Spilled | undefined {
@@ -138,16 +162,23 @@ export class ReadAhead {
     // What the program did not read this time, it may yet hold the next.
     const measured = Math.min(taken - decoded, read);
     const byMemory = decoded + (taken > decoded ? measured * Math.min(MAX_GROWTH, MAX_HELD / held) : TRIAL_BYTES);
-    this.want(job, Math.ceil(Math.min(byTime, byMemory)));
+    this.wanted.set(job, Math.ceil(Math.min(byTime, byMemory)));
+    this.taken.set(job, taken);
     if (read > 0 && asRecords > 0) this.expansion = asRecords / read;
-    const together = this.wanted.size > 1 ? this.mostTogether(taken) : Infinity;
-    if (this.total > this.options.least) this.most = Math.min(together, roomInHeap() / this.expansion);
+    const together = this.wanted.terms.size > 1 ? this.mostTogether(taken) : Infinity;
+    if (this.wanted.total > this.options.least) this.most = Math.min(together, roomInHeap() / this.expansion);
+    if (this.grown) this.collectFiles(taken);
     this.collectIfOver(taken);
   }
 
   forget(job: object): void {
-    this.want(job, 0);
     this.wanted.delete(job);
+    this.taken.delete(job);
+  }
+
+  /** Batches go by way of the disk. Little more is then spent on keeping less of them in memory. */
+  private get grown(): boolean {
+    return this.options.fixed === undefined && this.taken.total > GROWN * this.options.least;
   }
 
   /** Each task's gauge may see too little to mind, while they fill the heap between them. */
@@ -161,18 +192,20 @@ export class ReadAhead {
     return together.most;
   }
 
+  /** A collection costs by the size of the heap, so a large one waits for more. */
+  private collectFiles(taken: number): void {
+    if ((this.uncollected += taken) < Math.max(FILES_WORTH_COLLECTING, 2 * heap().used)) return;
+    this.uncollected = 0;
+    promptCollection();
+  }
+
   private collectIfOver(taken: number): void {
-    const { backlog, total } = this;
+    const [{ backlog }, { total }] = [this, this.wanted];
     backlog.bytes += taken;
     backlog.peak = Math.max(backlog.peak, total);
     if (total >= backlog.peak / 16) backlog.busyAt = performance.now();
     if (backlog.bytes < WORTH_COLLECTING || performance.now() - backlog.busyAt < QUIET) return;
     backlog.peak = backlog.bytes = 0;
     promptCollection();
-  }
-
-  private want(job: object, bytes: number): void {
-    this.total += bytes - (this.wanted.get(job) ?? 0);
-    this.wanted.set(job, bytes);
   }
 }

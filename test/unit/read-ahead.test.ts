@@ -1,11 +1,13 @@
 import fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import v8 from 'node:v8';
+import { runInNewContext } from 'node:vm';
 import fc from 'fast-check';
 import { splitEvenly } from '../../src/batch/plan.js';
 import { readerFor } from '../../src/clients/formats/read-options.js';
 import { PartitionReader } from '../../src/clients/kafka/partition-reader.js';
 import { isSpilled, spansOf } from '../../src/clients/kafka/record-span.js';
+import { borrow, giveBack } from '../../src/clients/spare-buffers.js';
 import { Spill } from '../../src/clients/spill.js';
 import { Check } from '../../src/common/check.js';
 import { Backlog } from '../../src/sources/files/backlog.js';
@@ -15,6 +17,7 @@ import { readFile } from '../../src/sources/files/read-file.js';
 import { RangeDecoder } from '../../src/sources/kafka/range-decoder.js';
 import { MemoryGauge } from '../../src/sources/memory-gauge.js';
 import { ReadAhead } from '../../src/sources/read-ahead.js';
+import { until } from '../support/until.js';
 import { batchOf, decoderOf, readerOf } from './kafka/batches.js';
 
 const MIB = 2 ** 20;
@@ -78,6 +81,18 @@ describe('the limit on reading ahead', () => {
     expect(backlog.fitsOneBatch).toBe(false);
     const batches = [backlog.take(false), backlog.take(false, true)];
     expect(batches.map(({ portions }) => portions.length)).toEqual([64, 192]);
+  });
+
+  test('keeps little in memory while batches are grown, and prompts collections that free their files', () => {
+    const { readAhead, after } = readAheadWith();
+    const prompts = jest.spyOn(globalThis, 'ArrayBuffer').mockImplementation(() => ({}));
+    const seen = (taken) => (after({ taken }), [readAhead.overflows(10 * MIB), prompts.mock.calls.length]);
+    expect([36, 100, 100, 36].map(seen)).toEqual([
+      [false, 0],
+      [true, 0],
+      [true, 1],
+      [false, 1],
+    ]);
   });
 
   test('goes back when the backlog is over', () => {
@@ -178,6 +193,61 @@ test('a write that the disk refuses leaves what was spilled before it readable',
   expect([spill.put(Buffer.from('second')), failures]).toEqual([undefined, ['ENOSPC']]);
   expect(String(first())).toBe('first');
 });
+
+test('a file is written over once nothing can read it, and not before', async () => {
+  v8.setFlagsFromString('--expose-gc');
+  const collect = runInNewContext('gc');
+  const put = (text) => new Spill(() => {}).put(Buffer.from(text));
+  const kept = put('kept');
+  const opened = jest.spyOn(fs, 'openSync');
+  const reused = await until(() => {
+    collect();
+    opened.mockClear();
+    const read = put('other');
+    return opened.mock.calls.length === 0 && read;
+  });
+  expect([String(kept()), String(reused())]).toEqual(['kept', 'other']);
+});
+
+test('a buffer is lent again only if it was borrowed and has been given back', () => {
+  const [first, foreign] = [borrow(20 * MIB), Buffer.alloc(20 * MIB)];
+  for (const bytes of [foreign, first.subarray(5, 9), first]) giveBack(bytes);
+  const next = [borrow(MIB), borrow(19 * MIB), borrow(19 * MIB)];
+  expect(
+    next.map(({ buffer, length }) => [buffer === first.buffer || buffer === foreign.buffer, length / MIB]),
+  ).toEqual([
+    [false, 1],
+    [true, 19],
+    [false, 19],
+  ]);
+});
+
+test.each(['string', 'json', 'buffer', (bytes) => bytes])(
+  'messages from disk outlast the buffers that they came through, with readers side by side: %s',
+  async (value) => {
+    const reader = new PartitionReader({ topic: 't', partition: 0, start: { offset: 0 }, onLoss() {} }, () => {});
+    const texts = Array.from({ length: 2400 }, (_, n) => JSON.stringify({ n, pad: String(n).padEnd(1000, '.') }));
+    for (let from = 0; from < texts.length; from += 400) {
+      const bytes = await batchOf(
+        texts.slice(from, from + 400).map((value) => ({ value })),
+        { baseOffset: from },
+      );
+      const fetched = { bytes, end: texts.length, aborted: [], leaderEpoch: -1 };
+      expect(await reader.append(fetched, false, (bytes) => (from === 800 ? undefined : disk.put(bytes)))).toBe(
+        from === 800,
+      );
+    }
+    const decoder = new RangeDecoder({ key: 'string', value, headers: 'raw' }, {}, {}, new AbortController().signal);
+    const parts = [{ range: { topic: 't', partition: 0 }, spans: reader.takeHeld() }];
+    const [{ messages }] = await decoder.decode(parts, new MemoryGauge());
+    const passes = [[], []];
+    messages.forEach((message) => {
+      if (passes[0].push(message) === 10) messages.forEach((again) => void passes[1].push(again));
+    });
+    const textOf = (message) => (value === 'json' ? JSON.stringify(message.value) : String(message.value));
+    expect(passes.map((pass) => pass.map(textOf))).toEqual([texts, texts]);
+  },
+);
 
 test('a Kafka reader gives the same whichever of its fetches are on disk', async () => {
   const fetch = fc.record({

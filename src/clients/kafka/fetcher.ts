@@ -1,4 +1,5 @@
 import { MAX_TIMER } from '../../common/duration.js';
+import { giveBack } from '../spare-buffers.js';
 import type { Spilled } from '../spill.js';
 import type { Broker } from './broker.js';
 import type { Cluster } from './cluster.js';
@@ -233,6 +234,7 @@ export class Fetcher {
     const first = [...result.partitions.values()].find(({ bytes }) => bytes.length > 0);
     let memory = 0;
     if (first) for (const reader of this.routes.keys()) memory += reader.memory;
+    let held = false;
     for (const route of routes) {
       const { reader } = route;
       const part = result.partitions.get(nameOf(reader));
@@ -246,28 +248,31 @@ export class Fetcher {
           this.occupy(route, route.redirect(part.replica));
           continue;
         }
-        await this.accept(route, part, part === first, memory);
+        if (await this.accept(route, part, part === first, memory)) held = true;
         route.answered();
       }
       if (result.throttled)
         reader.trouble = `cannot read ${nameOf(reader)} for now: ${broker.label} is throttling this client`;
       route.busy = false;
     }
+    if (first && !held) giveBack(first.bytes);
     this.schedule();
     return first !== undefined;
   }
 
-  private async accept(route: Route, part: Fetched, first: boolean, memory: number): Promise<void> {
+  /** Says whether the reader holds on to the reply. */
+  private async accept(route: Route, part: Fetched, first: boolean, memory: number): Promise<boolean> {
     const { reader } = route;
     const { overflow } = this;
     const spill = overflow?.overflows(memory, !!reader.options.again) ? overflow.spill.bind(overflow) : undefined;
     // A small part of a reply is copied out, so that a slow partition does not keep the others' bytes alive.
     const small = part.bytes.length > 0 && part.bytes.length * 8 < part.bytes.buffer.byteLength;
-    try {
-      await reader.append(small ? { ...part, bytes: Buffer.from(part.bytes) } : part, first, spill);
-    } catch (error) {
+    const own = small ? { ...part, bytes: Buffer.from(part.bytes) } : part;
+    const held = await reader.append(own, first, spill).catch((error: unknown) => {
       reader.error = this.cluster.explain(`read ${nameOf(reader)}`, error);
-    }
+      return true;
+    });
     if (part.bytes.length > 0 && this.routes.delete(reader)) this.routes.set(reader, route);
+    return held && !small;
   }
 }

@@ -208,9 +208,9 @@ export class PartitionReader implements TopicPartition {
 
   /**
    * Adds a fetch at `fetchOffset`, on disk if `spill` takes it. Of the partitions in a reply, the `first` with any bytes
-   * always has a whole batch.
+   * always has a whole batch. Resolves to whether it holds on to the bytes.
    */
-  async append(fetched: Fetched, first: boolean, spill?: (bytes: Buffer) => Spilled | undefined): Promise<void> {
+  async append(fetched: Fetched, first: boolean, spill?: (bytes: Buffer) => Spilled | undefined): Promise<boolean> {
     const { bytes, aborted, end, leaderEpoch } = fetched;
     const batches = scanBatches(this, bytes, this.fetchOffset);
     const next = batches.at(-1)?.nextOffset ?? this.fetchOffset;
@@ -237,6 +237,7 @@ export class PartitionReader implements TopicPartition {
     }
     this.fetchOffset = Math.max(this.fetchOffset, Math.min(next, this.stopAt));
     this.end = batches.length > 0 ? Math.max(end, next) : end;
+    return spans.length > 0 && !read;
   }
 
   private spilled(spans: readonly RecordSpan[], read: Spilled, extent: Extent): SpilledSpans {

@@ -1,5 +1,6 @@
 import { connect, isIP, type Socket } from 'node:net';
 import { connect as connectTls } from 'node:tls';
+import { borrow } from '../spare-buffers.js';
 import type { Address, ConnectionSettings } from './options.js';
 
 /** Far above any reply that we ask for. The first bytes of TLS or HTTP, taken for a length, are above it too. */
@@ -36,7 +37,7 @@ export function replySocket(
       socket.destroy(new Error(NOT_KAFKA));
       return false;
     }
-    [target, filled] = [Buffer.allocUnsafe(length), 0];
+    [target, filled] = [borrow(length), 0];
     return true;
   }
 

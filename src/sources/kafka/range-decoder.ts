@@ -1,8 +1,17 @@
 import { Partition } from '../../batch/partition.js';
 import type { OffsetRange } from '../../batch/types.js';
 import type { Notices } from '../../clients/kafka/notices.js';
-import { countOf, type Held, type RecordSpan, sizeOf, spansOf, totalSize } from '../../clients/kafka/record-span.js';
+import {
+  countOf,
+  type Held,
+  isSpilled,
+  type RecordSpan,
+  sizeOf,
+  spansOf,
+  totalSize,
+} from '../../clients/kafka/record-span.js';
 import { type LogIdentity, nameOf } from '../../clients/kafka/topic-partition.js';
+import { giveBack } from '../../clients/spare-buffers.js';
 import { MicroBatchError } from '../../common/errors.js';
 import type { MemoryGauge } from '../memory-gauge.js';
 import type { DeadLetters } from './dead-letters.js';
@@ -139,15 +148,24 @@ export class RangeDecoder {
   }
 }
 
-function* piecesOf(spans: readonly Held[]): Iterable<RecordSpan[]> {
+/** A piece lasts until the next is asked for. */
+function* piecesOf(all: readonly Held[]): Iterable<RecordSpan[]> {
   let [piece, bytes] = [[] as RecordSpan[], 0];
-  for (const span of spansOf(spans)) {
-    piece.push(span);
-    if ((bytes += sizeOf(span)) < PIECE_BYTES) continue;
-    yield piece;
-    [piece, bytes] = [[], 0];
+  for (const held of all) {
+    if (bytes >= PIECE_BYTES || (bytes > 0 && isSpilled(held))) {
+      yield piece;
+      [piece, bytes] = [[], 0];
+    }
+    if (isSpilled(held)) {
+      const spans = held.load();
+      yield* piecesOf(spans);
+      giveBack(spans[0].batch.bytes);
+    } else {
+      piece.push(held);
+      bytes += sizeOf(held);
+    }
   }
-  yield piece;
+  if (bytes > 0) yield piece;
 }
 
 function changedMind({ message, cause }: MicroBatchError): MicroBatchError {

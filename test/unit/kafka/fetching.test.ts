@@ -4,7 +4,7 @@ import { Offsets } from '../../../src/clients/kafka/offsets.js';
 import { Code } from '../../../src/clients/kafka/protocol/codes.js';
 import { Field } from '../../../src/clients/kafka/record-batch.js';
 import { until } from '../../support/until.js';
-import { batchOf } from './batches.js';
+import { batchOf, decoderOf } from './batches.js';
 import { brokerWith, clientOf, metadata, TOPIC_ID } from './rig.js';
 
 const END = 1000;
@@ -72,6 +72,26 @@ test('a batch that comes as the pause has just ended waits for a fetch that star
   await until(() => answers.length === 2);
   answers[1]();
   expect([await recordsThen, waits.slice(1)]).toEqual([3, [0, 0]]);
+});
+
+test('the buffer of a reply is used again only if its records went to disk', async () => {
+  const valueAt = (offset) => String(offset).padEnd(300_000, '.');
+  const Fetch = fetches(async ({ fetchOffset }) => ({
+    ...(await oneRecord(fetchOffset, { value: valueAt(fetchOffset) })),
+    highWatermark: 12,
+    lastStableOffset: 12,
+  }));
+  const broker = await brokerWith({ Metadata: () => metadata([broker.port]), Fetch });
+  const { cluster } = clientOf(broker);
+  await cluster.refresh(['t']);
+  let fetched = 0;
+  const spill = (bytes) => ((copy) => (fetched++ % 3 === 1 ? undefined : () => copy))(Buffer.from(bytes));
+  const options = { isolation: 'read-committed', rack: undefined, maxBufferBytes: 2 ** 20, linger: 0 } as const;
+  const fetcher = new Fetcher(cluster, new Offsets(cluster), options, { limit: 2 ** 30, overflows: () => true, spill });
+  const reader = fetcher.add({ topic: 't', partition: 0, start: { offset: 0 }, stopAt: 12, onLoss() {} });
+  await until(() => reader.records === 12);
+  const messages = [...decoderOf({ value: 'string' }).chunks(reader.take())].flat();
+  expect(messages.map(({ value }, offset) => value === valueAt(offset))).toEqual(Array(12).fill(true));
 });
 
 describe('a leader names a nearer replica', () => {
