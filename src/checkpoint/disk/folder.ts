@@ -53,8 +53,8 @@ export class Folder {
   private readonly row = rowOf(1024);
   /** What is read between two writes. It was taken while the database was ours, and so holds nobody else's commits. */
   private snapshot: { transaction: Lmdb.Transaction } | undefined;
-  /** The last gap that was checked, and then the latest beside large rows. New keys that rise all fall into one. */
-  private gaps: Gap[] = [];
+  /** The gaps that have been checked since the last write. New keys that rise all fall into the last. */
+  private gaps: { last?: Gap; besideLargeRows: Gap[] } = { besideLargeRows: [] };
   private writing = false;
   private writes = 0;
   private closed = false;
@@ -143,13 +143,14 @@ export class Folder {
    */
   confirmAbsent(key: Uint8Array): void {
     const { gaps } = this;
-    for (const gap of gaps) if (inOrder(gap[0], key, gap[1])) return;
+    const holds = (gap: Gap | undefined) => gap && inOrder(gap[0], key, gap[1]);
+    if (holds(gaps.last) || gaps.besideLargeRows.some(holds)) return;
     const [before, after] = [true, false].map((reverse) => this.page({ start: key, reverse, limit: 1 }).at(0));
     if (!before || !inOrder(before.key, key, after?.key)) throw this.damaged('its keys are out of order');
     for (const row of [before, after]) if (row && !TOKEN.equals(row.key)) this.checked(row.key, row.value);
-    gaps[0] = [before.key, after?.key];
+    gaps.last = [before.key, after?.key];
     const large = before.value.length + (after?.value.length ?? 0) > PAGE_BYTES;
-    if (large && gaps.unshift(gaps[0]) > MAX_GAPS) gaps.pop();
+    if (large && gaps.besideLargeRows.unshift(gaps.last) > MAX_GAPS) gaps.besideLargeRows.pop();
   }
 
   /**
@@ -173,12 +174,7 @@ export class Folder {
   /** As `rows`, for keys alone, which are not checked. */
   *keys(start: Uint8Array, end: Uint8Array): Iterable<Uint8Array> {
     for (let limit = 4, exclusiveStart = false; ; limit = Math.min(4 * limit, 1024), exclusiveStart = true) {
-      const page: Uint8Array[] = [];
-      try {
-        for (const key of this.db.getKeys({ start, end, limit, exclusiveStart, ...this.reading() })) page.push(key);
-      } catch (error) {
-        throw this.explain(error);
-      }
+      const page = this.read((options) => [...this.db.getKeys({ start, end, limit, exclusiveStart, ...options })]);
       yield* page;
       if (page.length < limit) return;
       start = page[limit - 1];
@@ -191,7 +187,7 @@ export class Folder {
     this.release();
     this.writing = true;
     this.writes++;
-    this.gaps = [];
+    this.gaps = { besideLargeRows: [] };
     try {
       this.database.transactionSync(() => {
         if (!this.isOurs()) throw this.takenOver();
@@ -267,17 +263,23 @@ export class Folder {
   }
 
   private page(range: Lmdb.RangeOptions): { key: Uint8Array; value: Uint8Array }[] {
-    const page = [];
-    let bytes = 0;
-    try {
-      for (const row of this.db.getRange(Object.assign(range, this.reading()))) {
+    return this.read((options) => {
+      const page = [];
+      let bytes = 0;
+      for (const row of this.db.getRange(Object.assign(range, options))) {
         page.push(row);
         if ((bytes += row.value.length) > PAGE_BYTES) break;
       }
+      return page;
+    });
+  }
+
+  private read<T>(scan: (options: Lmdb.GetOptions | undefined) => T): T {
+    try {
+      return scan(this.reading());
     } catch (error) {
       throw this.explain(error);
     }
-    return page;
   }
 
   private checked(key: Uint8Array, bytes: Uint8Array): ValueReader {
