@@ -21,7 +21,7 @@ interface File extends Space {
 const FILE_BYTES = 64 * 2 ** 20;
 /** What is left free for others, the job's own checkpoint among them. */
 const RESERVE = 2 * 2 ** 30;
-/** Linux starts to write a file to the disk when it is 30 s old, which would hold up the checkpoint's syncs. */
+/** By default Linux writes a file out 30 s after its first write at the latest, which holds up a checkpoint's syncs. */
 const REUSE_FOR = 20_000;
 const RETRY_AFTER = 10_000;
 /** Linux's numbers for tmpfs and ramfs. */
@@ -43,7 +43,8 @@ function release(space: Space): void {
 }
 
 function nextFile(): File {
-  const [space = openSpace()] = spare.keys();
+  const folder = folderWithRoom();
+  const [space = openSpace(folder)] = spare.keys();
   clearTimeout(spare.get(space));
   spare.delete(space);
   const file = { ...space, size: 0 };
@@ -51,18 +52,26 @@ function nextFile(): File {
   return file;
 }
 
-function openSpace(): Space {
+function folderWithRoom(): string {
   const given = tmpdir();
   const folder = given === '/tmp' && IN_MEMORY.includes(statfsSync(given).type) ? '/var/tmp' : given;
   const { type, bavail, bsize } = statfsSync(folder);
   const noDisk = !process.env.TMPDIR && CLOUD_RUN.some((name) => process.env[name]);
   if (noDisk || IN_MEMORY.includes(type)) throw new Error(`${folder} is kept in memory`);
   if (bavail * bsize < RESERVE) throw new Error(`${folder} has less than ${RESERVE / 2 ** 30} GiB free`);
+  return folder;
+}
 
+function openSpace(folder: string): Space {
   // With no name, it is gone when the process ends, however that happens.
   const path = join(folder, `rxjs-microbatch-${randomUUID()}`);
   const descriptor = openSync(path, 'wx+', 0o600);
-  unlinkSync(path);
+  try {
+    unlinkSync(path);
+  } catch (error) {
+    closeSync(descriptor);
+    throw error;
+  }
   return { descriptor, openedAt: performance.now() };
 }
 

@@ -1,6 +1,7 @@
 import { getHeapSpaceStatistics, getHeapStatistics } from 'node:v8';
+import { Scale } from './scale.js';
 
-const SAMPLE_BYTES = 2 * 2 ** 20;
+const SAMPLE_BYTES = 2 ** 20;
 /** V8 lets about this much of dead buffers gather before it looks for them. */
 const DEAD_BUFFERS = 48 * 2 ** 20;
 
@@ -8,13 +9,11 @@ const DEAD_BUFFERS = 48 * 2 ** 20;
 export interface Usage {
   /** How much it had decoded. What it read twice counts twice. */
   readonly read: number;
-  /** The most that those records would take in the heap, all at once, or 0 if that is not known. */
+  /** What those records would take in the heap, all at once, or 0 if that is not known. */
   readonly asRecords: number;
   /** What it held on to. */
   readonly held: number;
 }
-
-const heapUsed = () => getHeapStatistics().used_heap_size;
 
 /** The greatest rise from any earlier value. */
 class Rise {
@@ -32,38 +31,25 @@ class Rise {
  * it looks at the rest of the heap, and at buffers.
  */
 export class MemoryGauge {
+  /** For the messages that a search for dead letters decodes and keeps, and that cost nothing to give out later. */
+  readonly early = new Scale();
+  private readonly scale = new Scale();
   private readonly heap = new Rise();
   private readonly buffers = new Rise();
   private bytes = 0;
-  private records = 0;
-  /** The records that were decoded with no collection meanwhile, and how much the heap grew by. */
-  private readonly weighed = { records: 0, bytes: 0 };
   private unsampled = 0;
   private sampled = false;
 
-  /**
-   * Passes on what so many bytes of the batch are decoded to. Only the heap can tell what records take: JSON of the same
-   * length can differ twentyfold, and a program's own decoder may make anything.
-   */
+  /** Passes on what so many bytes of the batch are decoded to. */
   *read<T>(bytes: number, chunks: Iterable<T[]>): Iterable<T[]> {
-    let before = heapUsed();
-    for (const chunk of chunks) {
-      const grown = Math.max(0, heapUsed() - before);
-      if (grown > 0) this.weighed.records += chunk.length;
-      this.weighed.bytes += grown;
-      this.records += chunk.length;
-      this.unsampled += grown;
-      yield chunk;
-      before = heapUsed();
-    }
+    yield* this.scale.weigh(bytes, chunks, ({ length }) => length);
     this.bytes += bytes;
-    if ((this.unsampled += bytes) >= SAMPLE_BYTES) this.sample();
+    if ((this.unsampled += bytes * Math.max(1, this.scale.perByte)) >= SAMPLE_BYTES) this.sample();
   }
 
   /** Call it when the batch has been committed. */
   usage(): Usage {
-    const { bytes, records, weighed } = this;
-    return { read: bytes, asRecords: (records * weighed.bytes) / (weighed.records || 1), held: this.held() };
+    return { read: this.bytes, asRecords: this.bytes * (this.early.perByte + this.scale.perByte), held: this.held() };
   }
 
   private held(): number {

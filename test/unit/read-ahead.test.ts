@@ -17,6 +17,7 @@ import { readFile } from '../../src/sources/files/read-file.js';
 import { RangeDecoder } from '../../src/sources/kafka/range-decoder.js';
 import { MemoryGauge } from '../../src/sources/memory-gauge.js';
 import { ReadAhead } from '../../src/sources/read-ahead.js';
+import { Scale } from '../../src/sources/scale.js';
 import { until } from '../support/until.js';
 import { batchOf, decoderOf, readerOf } from './kafka/batches.js';
 
@@ -152,7 +153,7 @@ describe('the limit on reading ahead', () => {
 
 test('the gauge sees buffers that a program keeps', () => {
   const gauge = new MemoryGauge();
-  const kept = Array.from({ length: 64 }, () => ([...gauge.read(2 * MIB, [])], new ArrayBuffer(16 * MIB)));
+  const kept = Array.from({ length: 64 }, () => ([...gauge.read(MIB, [])], new ArrayBuffer(16 * MIB)));
   expect(gauge.usage().held).toBeGreaterThan((kept.length * 16 * MIB) / 4);
 });
 
@@ -171,6 +172,24 @@ test.each([
   messages.forEach(() => {});
   expect(gauge.usage().read).toBe(bytes.length);
   expect(gauge.usage().asRecords).toBeGreaterThan(2000 * leastEach);
+});
+
+test('the gauge weighs the messages that a search for dead letters has decoded already', async () => {
+  const bytes = await batchOf(Array(5000).fill({ value: JSON.stringify(Array(10).fill({})) }));
+  const gauge = new MemoryGauge();
+  const settings = { key: 'string', value: 'json', headers: 'raw', deadLetter() {} };
+  const decoder = new RangeDecoder(settings, { deliver() {} }, {}, new AbortController().signal);
+  const parts = [{ range: { topic: 't', partition: 0 }, spans: (await readerOf(bytes)).take() }];
+  (await decoder.decode(parts, gauge))[0].messages.forEach(() => {});
+  expect(gauge.usage().asRecords).toBeGreaterThan(5000 * 10 * 32);
+});
+
+test('a collection that hides growth in some stretches does not make records lighter', () => {
+  const used = [0, 10, 10, 10, 30, 30, 30, 5, 5, 5, 12, 12];
+  jest.spyOn(v8, 'getHeapStatistics').mockImplementation(() => ({ used_heap_size: used.shift() * MIB }));
+  const scale = new Scale();
+  const seen = [0, 1, 2, 3].map(() => ([...scale.weigh(MIB, [[1]], ({ length }) => length)], scale.perByte));
+  expect(seen).toEqual([10, 20, 20, 20]);
 });
 
 test('nothing is spilled on Cloud Run until TMPDIR names a folder', () => {

@@ -98,8 +98,10 @@ export class Fetcher {
    */
   freshen(time: number): Promise<unknown> | undefined {
     if (this.freshening?.time === time) return this.freshening.done;
-    if (this.flowing.size === 0) return undefined;
-    const answers = [...this.flowing].map(([broker, wake]) => {
+    // One that has not answered the last batch yet is far away, or silent.
+    const prompt = [...this.flowing].filter(([broker]) => !this.hurried.has(broker));
+    if (prompt.length === 0) return undefined;
+    const answers = prompt.map(([broker, wake]) => {
       wake();
       return new Promise<void>((answered) => this.hurried.set(broker, answered));
     });

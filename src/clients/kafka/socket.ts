@@ -20,7 +20,7 @@ export function replySocket(
   onReply: (reply: Buffer) => void,
 ): Socket {
   const head = Buffer.alloc(4);
-  let target = head;
+  let target: Buffer = head;
   let filled = 0;
 
   function callback(bytes: number): boolean {

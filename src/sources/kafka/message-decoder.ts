@@ -90,13 +90,10 @@ export class MessageDecoder {
     for (let chunk; (chunk = this.nextChunk(walk)).length > 0;) yield chunk;
   }
 
-  /** Finds the dead letters, and notes what saves `build` from doing that work again for the other messages. */
-  check(slices: readonly RecordSpan[]): { checked: CheckedChunk[]; dead: KafkaDeadLetter[] } {
-    const dead: KafkaDeadLetter[] = [];
-    const checked: CheckedChunk[] = [];
+  /** Adds the dead letters to `dead`, and notes what saves `build` from doing that work again for the other messages. */
+  *check(slices: readonly RecordSpan[], dead: KafkaDeadLetter[]): Iterable<CheckedChunk> {
     const walk = new SpanWalk(slices);
-    for (let chunk; (chunk = this.checkChunk(walk, dead)).parts.length > 0;) checked.push(chunk);
-    return { checked, dead };
+    for (let chunk; (chunk = this.checkChunk(walk, dead)).parts.length > 0;) yield chunk;
   }
 
   /** The same as `chunks`, for records that have been checked. `skip` has the offsets of their dead letters. */

@@ -16,6 +16,7 @@ import { MicroBatchError } from '../../common/errors.js';
 import type { MemoryGauge } from '../memory-gauge.js';
 import type { DeadLetters } from './dead-letters.js';
 import { type CheckedChunk, type Message, MessageDecoder } from './message-decoder.js';
+import type { KafkaDeadLetter } from './message.js';
 import type { StreamSettings } from './options.js';
 
 /** What is logged for each partition of a batch, with the log as it was at the range's end. Part of the checkpoint format. */
@@ -125,7 +126,9 @@ export class RangeDecoder {
     for (const piece of piecesOf(spans)) {
       for (const { batch } of piece)
         if (room.bytes > 0 && batch.compression !== 'none') room.bytes -= batch.records(true).length;
-      const { checked, dead: letters } = this.decoder.check(piece);
+      const letters: KafkaDeadLetter[] = [];
+      const chunks = this.decoder.check(piece, letters);
+      const checked = [...gauge.early.weigh(totalSize(piece), chunks, ({ parts }) => parts.length / 2)];
       for (const { size } of checked) room.bytes -= size;
       if (room.bytes > 0) kept.push(checked);
       await this.deadLetters.deliver(letters);

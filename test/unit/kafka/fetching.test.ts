@@ -68,6 +68,7 @@ test('a batch that comes as the pause has just ended waits for a fetch that star
   await until(() => answers.length === 1);
   fetcher.options.linger = 600_000;
   const recordsThen = fetcher.freshen(1000).then(() => reader.records);
+  expect(fetcher.freshen(2000)).toBeUndefined();
   answers[0]();
   await until(() => answers.length === 2);
   answers[1]();

@@ -206,7 +206,8 @@ describe('a stream of JSON', () => {
     );
     const spans = (await readerOf(Buffer.concat(await Promise.all(batches)), { offset: 3 })).take(1490);
     const decoder = decoderOf({ key: 'json', value: 'json' });
-    const { checked, dead } = decoder.check(spans);
+    const dead = [];
+    const checked = [...decoder.check(spans, dead)];
     const chunks = () => decoder.build(spans, new Set(dead.map(({ offset }) => offset)), checked);
 
     const read = (part) => (part === null ? null : expected(Buffer.from(part)));
