@@ -1,9 +1,17 @@
-import { foreachBatch, memoryCheckpoint } from 'rxjs-microbatch';
+import { foreachBatch, foreachRecord, mapRecords, memoryCheckpoint, updateStateByKey } from 'rxjs-microbatch';
 import { kafkaSink, kafkaStream } from 'rxjs-microbatch/kafka';
 import { Spill } from '../../../src/clients/spill.js';
 import { ReadAhead } from '../../../src/sources/read-ahead.js';
 import { StateSpace } from '../../../src/state/state-space.js';
-import { createTopic, deleteRecords, growTopic, produce, topicWith, uniqueName } from '../../support/kafka.js';
+import {
+  createTopic,
+  deleteRecords,
+  growTopic,
+  produce,
+  readTopic,
+  topicWith,
+  uniqueName,
+} from '../../support/kafka.js';
 import { skippingScheduler } from '../../support/skipping-scheduler.js';
 import { until } from '../../support/until.js';
 import { drain, failure, numbers, settledValues, sorted, testJob } from './jobs.js';
@@ -103,6 +111,49 @@ export function replay(broker: () => string) {
     await deleteRecords(broker(), options.topics[0], 4);
     await expect(drain(options, job)).rejects.toMatchObject(failure('DATA_LOST', 'offsets 0 to 3'));
     expect((await drain({ ...options, onDataLoss: 'skip' }, job)).values()).toEqual(numbers(6, 4));
+  });
+
+  test('a replay that compaction has thinned out fails before it gives a total, unless it is told to skip', async () => {
+    const brokers = broker();
+    const config = { 'cleanup.policy': 'compact', 'segment.ms': 60_000, 'min.cleanable.dirty.ratio': 0 };
+    const topic = await createTopic(brokers, { config });
+    const write = (keys: string, age: number) =>
+      produce(
+        brokers,
+        topic,
+        [...keys].map((key) => ({ key, value: '1', timestamp: String(Date.now() - age) })),
+      );
+    const settings = { ...resumable(), batchInterval: '1h' };
+    const totals = [];
+    function sum(output, options = {}) {
+      const { job } = testJob({ ...settings, scheduler: skippingScheduler() });
+      const stream = kafkaStream(job, {
+        brokers,
+        topics: topic,
+        startingOffsets: 'earliest',
+        until: 'end',
+        ...options,
+      });
+      return job.run(
+        stream.pipe(
+          mapRecords(({ value }) => ['all', Number(value)]),
+          updateStateByKey((values, total = 0) => values.reduce((a, b) => a + b, total), { name: 'total' }),
+          foreachRecord(([, total]) => (totals.push(total), output?.())),
+        ),
+      );
+    }
+    // The first and the last stay, so the offsets at both ends of the batch give nothing away.
+    await write('abbbc', 600_000);
+    await expect(sum(crash)).rejects.toThrow('crash');
+    expect(totals.splice(0)).toEqual([5]);
+
+    // A record that is so much younger closes the segment, and the cleaner can start on it.
+    await write('d', 0);
+    await until(async () => (await readTopic(brokers, topic)).length === 4, { every: 200, timeout: 60_000 });
+    await expect(sum(undefined)).rejects.toMatchObject(failure('DATA_LOST', /had 5 records .* now 3/));
+    expect(totals).toEqual([]);
+    await sum(undefined, { onDataLoss: 'skip' });
+    expect([totals[0], totals.at(-1)]).toEqual([3, 4]);
   });
 
   test('a replay puts aside the same messages, even if the decoder would now take them', async () => {
