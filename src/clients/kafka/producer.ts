@@ -1,5 +1,6 @@
 import type { Cluster } from './cluster.js';
 import { type KafkaCompression, loadCodec } from './compression.js';
+import { loadFastCrc } from './crc.js';
 import { BrokerError, checked, hasCode } from './errors.js';
 import { type AddressedRecord, Outbox } from './outbox.js';
 import { poll } from './poll.js';
@@ -48,6 +49,7 @@ export class Producer {
     private readonly cluster: Cluster,
     private readonly options: ProducerOptions,
   ) {
+    loadFastCrc(cluster.owner.logger);
     this.outbox = new Outbox(cluster, options.maxBatchBytes);
     this.time = options.transaction && new TransactionTime(options.transaction.timeout, cluster.notices);
   }

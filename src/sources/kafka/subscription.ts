@@ -1,5 +1,6 @@
 import { getHeapStatistics } from 'node:v8';
 import { Cluster } from '../../clients/kafka/cluster.js';
+import { loadFastCrc } from '../../clients/kafka/crc.js';
 import { Fetcher } from '../../clients/kafka/fetcher.js';
 import { type AssignmentListener, GroupMember } from '../../clients/kafka/group-member.js';
 import type { GroupOptions } from '../../clients/kafka/group-session.js';
@@ -53,6 +54,7 @@ export class Subscription {
   ) {
     const { logger, interval, group, listener } = options;
     const { operator, connection, isolation, rack, maxBufferBytes = defaultBufferBytes(interval) } = settings;
+    loadFastCrc(logger);
     this.cluster = new Cluster(connection, { name: operator, failure: 'SOURCE_FAILED', logger });
     this.offsets = new Offsets(this.cluster);
     this.readAhead = new ReadAhead({

@@ -18,6 +18,7 @@ import {
 
 const PROGRAM = 'test/integration/package/features.mjs';
 const TOTALS = { to: 2, be: 1 };
+const CRC = '@node-rs/crc32';
 const NEEDS = {
   directoryCheckpoint: 'lmdb',
   diskState: 'lmdb',
@@ -33,7 +34,8 @@ function resultsWith(...installed) {
     feature,
     installed.includes(name) ? TOTALS : missing(name),
   ]);
-  return { plain: TOTALS, gzip: TOTALS, ...Object.fromEntries(each) };
+  const checksumWarnings = installed.includes(CRC) ? [] : [expect.stringContaining(`${CRC}, which is not installed`)];
+  return { plain: TOTALS, gzip: TOTALS, ...Object.fromEntries(each), checksumWarnings };
 }
 
 export function bundleTests(kafka) {
@@ -53,12 +55,12 @@ export function bundleTests(kafka) {
       expect((results = await features(folder, file))).toEqual(resultsWith());
     }
 
-    const advice = Object.keys(NEEDS).flatMap((feature) =>
-      /run: npm install (.*)$/.exec(results[feature])[1].split(' '),
+    const advice = [...Object.keys(NEEDS).map((feature) => results[feature]), ...results.checksumWarnings].flatMap(
+      (message) => /run: npm install (.*)$/.exec(message)[1].split(' '),
     );
     await succeed(folder, 'npm', 'install', ...new Set(advice));
     for (const file of Object.values(bundles))
-      expect(await features(folder, file)).toEqual(resultsWith(...Object.values(NEEDS)));
+      expect(await features(folder, file)).toEqual(resultsWith(CRC, ...Object.values(NEEDS)));
   });
 
   test('with --omit=optional, Kafka works and a native feature says what to install', async () => {

@@ -1,12 +1,14 @@
 // node features.mjs BROKERS TOPIC: sends words through Kafka and counts them, once with each feature that may need a
-// native package. It prints each one's totals or error.
+// native package. It prints each one's totals or error, and the warnings about checksums.
 import { mkdtempSync } from 'node:fs';
 import * as mb from 'rxjs-microbatch';
 import { kafkaSink, kafkaStream } from 'rxjs-microbatch/kafka';
 import { directoryCheckpoint, diskState } from 'rxjs-microbatch/node';
 
 const [brokers, topic] = process.argv.slice(2);
-const basics = { batchInterval: '20ms', logger: { info() {}, warn() {} } };
+const checksumWarnings = [];
+const warn = (message) => message.includes('checksum') && checksumWarnings.push(message);
+const basics = { batchInterval: '20ms', logger: { info() {}, warn } };
 
 async function count(feature, { compression, ...options }) {
   const key = `${feature} ${process.pid}`;
@@ -37,7 +39,7 @@ async function main() {
   const results = {};
   for (const [feature, options] of Object.entries(features))
     results[feature] = await count(feature, options).catch(({ code, message }) => `${code}: ${message}`);
-  console.log(JSON.stringify(results));
+  console.log(JSON.stringify({ ...results, checksumWarnings }));
 }
 
 void main();
