@@ -47,6 +47,10 @@ records<Sale>()(valueOf(jsonOf<Sale>({ fields: { note: true, customer: true, ite
 records<{ id: unknown; items: unknown }>()(valueOf(jsonOf({ fields: { id: true, items: { cents: true } } })));
 records<Order>()(valueOf(jsonOf<Order>({ fields: ['id'] })));
 records<z.output<typeof schema>>()(valueOf(jsonOf({ schema, fields: { id: true } })));
+// A message that is an array comes whole, which its type has to allow.
+const ofArray = jsonOf<Order[], typeof fields>({ fields });
+records<Sale[]>()(valueOf(ofArray));
+valueOf<ReturnType<typeof ofArray>>((): Order[] => []);
 // @ts-expect-error The type has an id, which would not be built.
 jsonOf<Order>({ fields });
 // @ts-expect-error A customer has no such field.

@@ -20,7 +20,10 @@ export const settingsOf = new WeakMap<object, JsonSettings>();
  * them, give a `schema`.
  */
 export function jsonOf<T>(): JsonOf<T>;
-/** The same, building only the top-level `fields` of each object, which is quicker. `T` should have no others. */
+/**
+ * The same, building only the top-level `fields` of each object, which is quicker. `T` should have no others. A message
+ * that is an array comes whole.
+ */
 export function jsonOf<T>(options: { fields: readonly (keyof T & string)[] }): (bytes: Buffer) => T;
 /** The same, with integers past 2⁵³ as bigints, as strings, or rounded with no warning. Smaller ones stay numbers. */
 export function jsonOf<T>(options: {
@@ -39,6 +42,7 @@ export function jsonOf<T>(options: {
 /**
  * The same, building only some fields at any depth, also in arrays: `{ id: true, items: { cents: true } }`.
  * `jsonOf<T>` has to name every field of `T`. `jsonOf<T, typeof fields>` may name some, and the type has only those.
+ * A message that is itself an array comes whole, so its items may have more fields than their type shows.
  */
 export function jsonOf<T, const F extends JsonFields<T> = EveryField<T> & JsonFields<T>>(options: {
   fields: F;

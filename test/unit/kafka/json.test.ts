@@ -269,6 +269,19 @@ describe('jsonOf with fields', () => {
     expect([warnings({ a: { n: true } }), warnings({ a: { big: true } })]).toEqual([0, 1]);
   });
 
+  test.each([[['id']], [{ id: true }]])(
+    'a message that is an array comes whole, with the fields %j',
+    async (fields) => {
+      const item = { id: 1, other: 2 };
+      // Enough of them for a parser to be made for their shape.
+      const texts = [...Array(200).fill([item]), item].map((value) => JSON.stringify(value));
+      const values = [...Array(200).fill([item]), { id: 1 }];
+      const decoder = jsonOf({ fields });
+      expect(await valuesOf(texts, decoder)).toEqual(values);
+      expect(texts.map((text) => decoder(Buffer.from(text)))).toEqual(values);
+    },
+  );
+
   test('refuses what is neither true nor more fields', () => {
     const circle = {};
     circle['a'] = circle;

@@ -24,7 +24,7 @@ export type EveryField<T> = unknown extends T
     ? never
     : { readonly [K in NameOf<Objects<T>>]: true | EveryField<FieldOf<Objects<T>, K>> };
 
-/** What is left of `T` with only the fields `F`. */
+/** What can be read of `T` with only the fields `F`. A message that is an array keeps its other fields too. */
 export type Picked<T, F> = true extends F
   ? T
   : unknown extends T
