@@ -13,8 +13,11 @@ const ADVICE: Record<number, string> = {
     "Raise the topic's max.message.bytes, or keep maxRecordBatchBytes and each message under it.",
   [Code.NOT_ENOUGH_REPLICAS]: "Fewer replicas are in sync than the topic's min.insync.replicas. Bring the others back.",
   [Code.LEADER_NOT_AVAILABLE]: 'Bring back a broker that has an in-sync replica.',
+  [Code.TOPIC_AUTHORIZATION_FAILED]:
+    'Check the sasl option and the rights of its user. On a topic, a source needs Read, a sink Write, and a sink under a checkpoint both.',
+  [Code.GROUP_AUTHORIZATION_FAILED]: 'Check the sasl option and the rights of its user, who needs Read on the group.',
   [Code.TRANSACTIONAL_ID_AUTHORIZATION_FAILED]:
-    'Give the user this transactional id, or set a transactionalIdPrefix that it has.',
+    'Give the user Write on this transactional id, or set a transactionalIdPrefix that it has.',
   [Code.INCONSISTENT_GROUP_PROTOCOL]:
     'Another kind of consumer is in this group. If that is this program before a change, and it was killed, start again after its sessionTimeout. Otherwise use a groupId of its own.',
   [Code.INVALID_SESSION_TIMEOUT]: "Use a sessionTimeout within the broker's group.min/max.session.timeout.ms.",

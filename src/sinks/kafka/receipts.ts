@@ -85,7 +85,8 @@ export class Receipts {
     this.cluster.notices.warn(
       `forgotten ${before}`,
       `the group '${before}' no longer shows the last batch that was written, as happens after the brokers' ` +
-        `offsets.retention.minutes. If an earlier run wrote batch ${record.mark.batchId} and then crashed, it is now written twice.`,
+        `offsets.retention.minutes, or when the user may no longer read that group. ` +
+        `If an earlier run wrote batch ${record.mark.batchId} and then crashed, it is now written twice.`,
     );
     return { ...home, mark: expected };
   }

@@ -1,17 +1,20 @@
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import kafkajs from 'kafkajs';
 import { Subject } from 'rxjs';
-import { memoryCheckpoint } from 'rxjs-microbatch';
+import { foreachBatch, memoryCheckpoint } from 'rxjs-microbatch';
 import { kafkaSink, kafkaStream } from 'rxjs-microbatch/kafka';
 import { HOST } from '../../services/ports.js';
 import { run } from '../../services/run.js';
-import { createTopic, topicWith } from '../../support/kafka.js';
+import { createTopic, produce, topicWith, uniqueName, withAdmin } from '../../support/kafka.js';
 import { until } from '../../support/until.js';
 import { drain, failure, numbers, settledValues, testJob } from './jobs.js';
 
 const PASSWORD = 'test-only';
 const SCRAMS = ['scram-sha-256', 'scram-sha-512'];
+/** The one user that has only the rights that it is given. */
+const LIMITED = 'limited';
 const login = (module: string, options = '') => `org.apache.kafka.common.security.${module} required ${options};`;
 
 /** What a broker needs for listeners with SCRAM, OAuth and mutual TLS. One certificate serves both it and its clients. */
@@ -35,6 +38,8 @@ export async function secured() {
       ...Object.fromEntries(
         SCRAMS.map((name) => [`listener.name.scram.${name}.sasl.jaas.config`, login('scram.ScramLoginModule')]),
       ),
+      'authorizer.class.name': 'org.apache.kafka.metadata.authorizer.StandardAuthorizer',
+      'super.users': 'User:ANONYMOUS;User:tester;User:CN=broker',
       'listener.name.mutual.ssl.client.auth': 'required',
       'listener.name.scram.sasl.enabled.mechanisms': SCRAMS.join().toUpperCase(),
       'listener.name.oauth.sasl.enabled.mechanisms': 'OAUTHBEARER',
@@ -49,9 +54,9 @@ export async function secured() {
 }
 
 /** An unsigned token, which is what the broker takes by default. */
-function token(seconds = 600) {
+function token(seconds = 600, sub = 'tester') {
   const now = Math.floor(Date.now() / 1000);
-  const parts = [{ alg: 'none' }, { sub: 'tester', iat: now - 1200, exp: now + seconds }];
+  const parts = [{ alg: 'none' }, { sub, iat: now - 1200, exp: now + seconds }];
   return { value: `${parts.map((part) => Buffer.from(JSON.stringify(part)).toString('base64url')).join('.')}.` };
 }
 
@@ -114,5 +119,92 @@ export function security(rig: () => { kafka; secrets }) {
     input.complete();
     await done;
     expect(await settledValues(plain(), topic)).toEqual(numbers(sent));
+  });
+
+  describe("kafkaSink's rights", () => {
+    const { AclResourceTypes, AclOperationTypes, AclPermissionTypes, ResourcePatternTypes } = kafkajs;
+    /** Those of docs/kafka.md. */
+    const RIGHTS = ['WRITE TRANSACTIONAL_ID', 'READ GROUP', 'WRITE TOPIC', 'READ TOPIC'];
+
+    /** Gives or takes rights to all that starts with `prefix`, and waits until the broker goes by that. */
+    function allow(allowed: boolean, prefix: string, rights: string[]) {
+      const common = {
+        resourceName: prefix,
+        resourcePatternType: ResourcePatternTypes.PREFIXED,
+        principal: `User:${LIMITED}`,
+        host: '*',
+        permissionType: AclPermissionTypes.ALLOW,
+      };
+      const acl = rights
+        .map((right) => right.split(' '))
+        .map(([may, what]) => ({ ...common, operation: AclOperationTypes[may], resourceType: AclResourceTypes[what] }));
+      return withAdmin(plain(), async (admin) => {
+        await (allowed ? admin.createAcls({ acl }) : admin.deleteAcls({ filters: acl }));
+        for (const one of acl)
+          await until(async () => (await admin.describeAcls(one)).resources.length === Number(allowed));
+      });
+    }
+
+    /** A copy from one topic to another, whose name also serves as the prefix. `after` runs once a batch is written. */
+    async function copier() {
+      const [from, topic] = [await topicWith(plain(), numbers(10)), await createTopic(plain())];
+      const settings = { name: uniqueName('job'), checkpoint: memoryCheckpoint() };
+      const sasl = { mechanism: 'oauthbearer', oauthBearerProvider: async () => token(600, LIMITED) } as const;
+      const reading = {
+        brokers: plain(),
+        topics: from,
+        groupId: false,
+        startingOffsets: 'earliest',
+        until: 'end',
+      } as const;
+      function copy({ transactionalIdPrefix = `${topic}.`, after = (batch): unknown => void batch } = {}) {
+        const { job, warnings } = testJob(settings);
+        const writing = { brokers: at('OAUTH'), sasl, topic, name: 'out', transactionalIdPrefix };
+        const sink = kafkaSink({ ...writing, message: ({ value }) => ({ value }) });
+        return job.run(kafkaStream(job, reading).pipe(sink, foreachBatch(after))).then(() => warnings);
+      }
+      return { from, topic, copy };
+    }
+    const after = (batch) => batch.isEmpty() || Promise.reject(new Error('crash'));
+
+    test.each([
+      ['with the right to the old group, writes nothing twice', ['READ GROUP'], [], ['10']],
+      ['without it, warns', [], [expect.stringContaining('may no longer read that group')], ['10', '10']],
+    ])('a replay under a new prefix, %s', async (_, kept, warnings, replayed) => {
+      const { from, topic, copy } = await copier();
+      const old = uniqueName('old');
+      await allow(true, topic, RIGHTS);
+      await allow(true, old, RIGHTS);
+      await copy({ transactionalIdPrefix: old });
+      await produce(plain(), from, ['10']);
+      await expect(copy({ transactionalIdPrefix: old, after })).rejects.toThrow('crash');
+      await allow(
+        false,
+        old,
+        RIGHTS.filter((right) => !kept.includes(right)),
+      );
+      expect(await copy()).toEqual(warnings);
+      expect(await settledValues(plain(), topic)).toEqual([...numbers(10), ...replayed]);
+    });
+
+    test.each([
+      ['WRITE TRANSACTIONAL_ID', /TRANSACTIONAL_ID_AUTHORIZATION_FAILED.*Write/],
+      ['READ GROUP', /GROUP_AUTHORIZATION_FAILED.*Read/],
+      ['WRITE TOPIC', /TOPIC_AUTHORIZATION_FAILED.*Write/],
+      ['READ TOPIC', /TOPIC_AUTHORIZATION_FAILED.*Read/],
+    ])('without %s the job fails and says so, and with it each record is written once', async (missing, message) => {
+      const { topic, copy } = await copier();
+      await allow(
+        true,
+        topic,
+        RIGHTS.filter((right) => right !== missing),
+      );
+      await expect(copy()).rejects.toMatchObject(failure('AUTHENTICATION_FAILED', message));
+      expect(await settledValues(plain(), topic)).toEqual([]);
+      await allow(true, topic, [missing]);
+      await expect(copy({ after })).rejects.toThrow('crash');
+      expect(await copy()).toEqual([]);
+      expect(await settledValues(plain(), topic)).toEqual(numbers(10));
+    });
   });
 }
