@@ -116,10 +116,9 @@ export class ShuffleSource implements Source<AnyPair, Taken> {
   async take(tick: BatchRef): Promise<Slice<AnyPair, Taken>> {
     const { task, reader, shuffle, context } = this;
     const { host, partition } = task;
-    const [trays, endOf] = await Promise.all([
-      task.pick(tick),
-      host.endsSince(tick.time, this.senders.topics(host.tasks)),
-    ]);
+    // A late batch takes what has come since its time, so it needs ends that are as new.
+    const since = Math.max(tick.time, context.scheduler.now() - context.interval / 4);
+    const [trays, endOf] = await Promise.all([task.pick(tick), host.endsSince(since, this.senders.topics(host.tasks))]);
     const tray = trays.get(this.name);
     if (this.savedPartitions === undefined)
       context.state.cell('partitions').set((this.savedPartitions = this.partitions));

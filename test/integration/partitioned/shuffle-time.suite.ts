@@ -1,4 +1,6 @@
-import { eventTimeWindow, keyBy, mapRecords, mapRecordsAsync, partitionForKey } from 'rxjs-microbatch';
+import { setTimeout as pause } from 'node:timers/promises';
+import { identity } from 'rxjs';
+import { eventTimeWindow, foreachBatch, keyBy, mapRecords, mapRecordsAsync, partitionForKey } from 'rxjs-microbatch';
 import { shuffleByKey } from 'rxjs-microbatch/kafka';
 import { until } from '../../support/until.js';
 import { gate, INTERVAL, Scene } from './shuffle-scene.js';
@@ -76,24 +78,32 @@ export function eventTimeAcrossShuffles(broker: () => string) {
     expect([s.records, late(s)]).toEqual([[`${A}@0:31`, `${A}@5000:1`], 0]);
   });
 
-  scene('a task that has stopped with input waiting is not taken for idle', async (s) => {
-    const { released, release } = gate();
-    let hanging = false;
-    const hang = mapRecordsAsync(async (event) => (event.hang && ((hanging = true), await released), event));
-    s.start((events) => windows(300)(events.pipe(hang)));
-    try {
-      await s.ticks(10);
-      await s.send(2, [{ key: A, time: 200, hang: true }]);
-      await until(() => hanging);
-      await s.send(0, at(A, 100, 5000));
-      await s.ticks(25, [0, 1]);
-      expect(s.records).toEqual([]);
-    } finally {
-      release();
-    }
-    await until(() => s.results.length === 2);
-    expect([s.records, late(s)]).toEqual([[`${A}@0:2`, `${A}@5000:1`], 0]);
-  });
+  /** A sink that makes each task three seconds late, and keeps it so. */
+  const slowly = () => foreachBatch(({ id }) => pause(id === 1 ? 3000 : 0.8 * INTERVAL), { includeEmpty: true });
+
+  for (const [when, pace] of [
+    ['on time', () => identity],
+    ['late', slowly],
+  ] as const) {
+    scene(`a task that has stopped with input waiting is not taken for idle, by tasks that are ${when}`, async (s) => {
+      const { released, release } = gate();
+      let hanging = false;
+      const hang = mapRecordsAsync(async (event) => (event.hang && ((hanging = true), await released), event));
+      s.start((events) => windows(300)(events.pipe(hang)).pipe(pace()));
+      try {
+        await s.ticks(10);
+        await s.send(2, [{ key: A, time: 200, hang: true }]);
+        await until(() => hanging);
+        await s.send(0, at(A, 100, 5000));
+        await s.ticks(25, [0, 1]);
+        expect(s.records).toEqual([]);
+      } finally {
+        release();
+      }
+      await until(() => s.results.length === 2);
+      expect([s.records, late(s)]).toEqual([[`${A}@0:2`, `${A}@5000:1`], 0]);
+    });
+  }
 
   scene('open windows and what is known of each task outlast a restart', async (s) => {
     await Promise.all([s.send(0, at(A, 100, 2500)), s.send(1, at(B, 200, 2600)), s.send(2, at(C, 300))]);
