@@ -6,6 +6,7 @@ import { isNotAllowed } from '../../clients/kafka/errors.js';
 import { groupOffsets } from '../../clients/kafka/group-offsets.js';
 import type { Once } from '../../clients/kafka/producer.js';
 import type { Receipt } from '../../clients/kafka/transactions.js';
+import { MicroBatchError } from '../../common/errors.js';
 import type { StateSpace } from '../../state/state-space.js';
 import type { BatchRecord, Mark } from '../batch-record.js';
 
@@ -32,6 +33,14 @@ function markOf({ offset, metadata }: Receipt): Mark {
   const time = /, time (-?\d+)$/.exec(metadata)?.[1];
   return time === undefined ? { batchId: offset } : { batchId: offset, time: Number(time) };
 }
+
+const cannotTell = (group: string, { sink, mark }: BatchRecord, cause: unknown) =>
+  new MicroBatchError(
+    'AUTHENTICATION_FAILED',
+    `The sink '${sink}' cannot tell whether an earlier run wrote batch ${mark.batchId}, since it may no longer read the ` +
+      `group '${group}' of its old transactionalIdPrefix. Give the user Read on that group until the sink has written again.`,
+    { cause },
+  );
 
 /** Reads and makes the marks of one sink. */
 export class Receipts {
@@ -72,7 +81,12 @@ export class Receipts {
     // The prefix may have changed, and the rights to the old one with it.
     const before = home?.group ?? transactionalIdOf(DEFAULT_PREFIX, record);
     if (before !== this.group) {
-      const unlessForbidden = (error: Error) => (isNotAllowed(error.cause) ? [] : Promise.reject(error));
+      const unlessForbidden = (error: Error) => {
+        if (!isNotAllowed(error.cause)) throw error;
+        if (home && record.link.replayed.at(-1)?.batchId === record.mark.batchId)
+          throw cannotTell(before, record, error);
+        return [];
+      };
       all.push(...(await this.storedIn(before, topics).catch(unlessForbidden)));
     }
     const newest = all.sort((a, b) => a.mark.batchId - b.mark.batchId).at(-1);

@@ -167,10 +167,7 @@ export function security(rig: () => { kafka; secrets }) {
     }
     const after = (batch) => batch.isEmpty() || Promise.reject(new Error('crash'));
 
-    test.each([
-      ['with the right to the old group, writes nothing twice', ['READ GROUP'], [], ['10']],
-      ['without it, warns', [], [expect.stringContaining('may no longer read that group')], ['10', '10']],
-    ])('a replay under a new prefix, %s', async (_, kept, warnings, replayed) => {
+    test('a replay under a new prefix needs the right to the old group, and then writes nothing twice', async () => {
       const { from, topic, copy } = await copier();
       const old = uniqueName('old');
       await allow(true, topic, RIGHTS);
@@ -178,13 +175,11 @@ export function security(rig: () => { kafka; secrets }) {
       await copy({ transactionalIdPrefix: old });
       await produce(plain(), from, ['10']);
       await expect(copy({ transactionalIdPrefix: old, after })).rejects.toThrow('crash');
-      await allow(
-        false,
-        old,
-        RIGHTS.filter((right) => !kept.includes(right)),
-      );
-      expect(await copy()).toEqual(warnings);
-      expect(await settledValues(plain(), topic)).toEqual([...numbers(10), ...replayed]);
+      await allow(false, old, RIGHTS);
+      await expect(copy()).rejects.toMatchObject(failure('AUTHENTICATION_FAILED', 'may no longer read the group'));
+      await allow(true, old, ['READ GROUP']);
+      expect(await copy()).toEqual([]);
+      expect(await settledValues(plain(), topic)).toEqual(numbers(11));
     });
 
     test.each([
