@@ -40,6 +40,9 @@ export class MemoryGauge {
   private unsampled = 0;
   private sampled = false;
 
+  /** @param onRise Is told how much the heap has risen in this batch, and how much is in use. */
+  constructor(private readonly onRise?: (rise: number, used: number) => void) {}
+
   /** Passes on what so many bytes of the batch are decoded to. */
   *read<T>(bytes: number, chunks: Iterable<T[]>): Iterable<T[]> {
     yield* this.scale.weigh(bytes, chunks, ({ length }) => length);
@@ -60,7 +63,9 @@ export class MemoryGauge {
   private sample(): void {
     [this.unsampled, this.sampled] = [0, true];
     const old = getHeapSpaceStatistics().filter(({ space_name }) => !space_name.startsWith('new_'));
-    this.heap.note(old.reduce((sum, space) => sum + space.space_used_size, 0));
+    const used = old.reduce((sum, space) => sum + space.space_used_size, 0);
+    this.heap.note(used);
+    this.onRise?.(this.heap.most, used);
     this.buffers.note(getHeapStatistics().external_memory);
   }
 }

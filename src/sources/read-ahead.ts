@@ -3,7 +3,7 @@ import { Spill, type Spilled } from '../clients/spill.js';
 import { heapUse } from '../common/heap.js';
 import { TARGET } from '../job/rate-control.js';
 import type { TickFeedback } from '../job/source.js';
-import type { Usage } from './memory-gauge.js';
+import { MemoryGauge, type Usage } from './memory-gauge.js';
 
 const MIB = 2 ** 20;
 const MAX_BYTES = 4096 * MIB;
@@ -21,6 +21,7 @@ const GROWN = 1.25;
 const FILES_WORTH_COLLECTING = 128 * MIB;
 /** V8 gives up on a heap that stays fuller than this. */
 const FULL = 0.8;
+const FILLING = 0.6;
 
 /** What a byte is taken to grow to until records have been weighed. */
 const UNWEIGHED = 4;
@@ -106,7 +107,9 @@ export class ReadAhead {
   private readonly taken = new Sum();
   /** The bytes in grown batches since a collection was last prompted to free their files. */
   private uncollected = 0;
+  private readonly heapLimit = heap().limit;
   private warned = false;
+  private warnedOfHeap = false;
 
   constructor(private readonly options: ReadAheadOptions) {
     this.disk = new Spill((why) => {
@@ -130,14 +133,17 @@ export class ReadAhead {
     return fixed === undefined ? Math.min(1, (this.limit + least) / bytes) : 1;
   }
 
-  /** A batch that has been logged cannot be made smaller, and V8 aborts with no word of what filled the heap. */
-  replays(bytes: number): void {
-    const { least, inMemory, warn } = this.options;
-    if (bytes <= 1.5 * Math.max(least, inMemory)) return;
-    warn(
-      `the batch to replay has ${Math.round(bytes / MIB)} MiB of a backlog. If the process runs out of heap on it, ` +
-        'start once with a larger --max-old-space-size, and set maxBufferBytes to keep later batches small.',
-    );
+  /** For one batch. Once that is logged it cannot be made smaller, and V8 aborts with no word of what filled the heap. */
+  gauge(): MemoryGauge {
+    return new MemoryGauge((rise, used) => {
+      const limit = this.heapLimit;
+      if (this.warnedOfHeap || used < FILLING * limit || 2 * rise < used) return;
+      this.warnedOfHeap = true;
+      this.options.warn(
+        `one batch has filled ${Math.round(rise / MIB)} of the heap's ${Math.round(limit / MIB)} MiB. If the process runs out ` +
+          'of heap on it, start once with a larger --max-old-space-size, and set maxBufferBytes to keep later batches small.',
+      );
+    });
   }
 
   /**

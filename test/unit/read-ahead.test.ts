@@ -96,6 +96,18 @@ describe('the limit on reading ahead', () => {
     ]);
   });
 
+  test.each([
+    ['warns once of a batch that is filling the heap', [100, 2000, 2500, 3000], 1],
+    ['does not blame a batch for a heap that state has filled', [2500, 2600, 3000], 0],
+  ])('%s', (_, used, warnings) => {
+    const { readAhead, warn } = readAheadWith();
+    const gauge = readAhead.gauge();
+    for (const mib of used) Array.from((heapOf(4096, mib), gauge.read(MIB, [])));
+    expect(warn.mock.calls).toEqual(
+      Array(warnings).fill([expect.stringMatching(/2400 of the heap's 4096 MiB.*maxBufferBytes/)]),
+    );
+  });
+
   test('goes back when the backlog is over', () => {
     const { after } = readAheadWith();
     expect([after({ taken: 32 }), after({ taken: 0 })]).toEqual([320, 32]);

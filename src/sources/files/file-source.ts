@@ -3,7 +3,7 @@ import { childOf } from '../../clients/files/file-system.js';
 import { Waits } from '../../clients/files/waits.js';
 import type { Slice, Source, SourceContext, TickFeedback } from '../../job/source.js';
 import type { StateMap } from '../../state/state-map.js';
-import { MemoryGauge } from '../memory-gauge.js';
+import type { MemoryGauge } from '../memory-gauge.js';
 import { ReadAhead } from '../read-ahead.js';
 import type { FileRange } from './backlog.js';
 import { type Portion, type Span, spanOf, whereIs } from './group.js';
@@ -100,7 +100,7 @@ export class FileSource<T> implements Source<T, FileLog> {
     const status = this.hold.after(taken, [unread, backlog.fileIds()], lagging);
     const log = { ranges, partitions: this.settings.partitions, holding: this.hold.holding };
     const decoded = weightOf(portions.filter(({ group }) => !group.onDisk));
-    this.size = { taken: weightOf(portions), decoded, left: backlog.weight, gauge: new MemoryGauge() };
+    this.size = { taken: weightOf(portions), decoded, left: backlog.weight, gauge: this.readAhead.gauge() };
     return {
       ...this.sliceOf(portions, log, this.size.gauge),
       last,
@@ -110,11 +110,10 @@ export class FileSource<T> implements Source<T, FileLog> {
 
   async replay(log: FileLog): Promise<Slice<T, FileLog>> {
     const portions = await replayRanges(this.settings, log.ranges, this.context, this.readAhead);
-    this.readAhead.replays(weightOf(portions));
     for (const { file } of log.ranges) this.files.set(file.id, file);
     this.hold.holding = log.holding ?? false;
     await this.startWatcher(false);
-    return this.sliceOf(portions, log);
+    return this.sliceOf(portions, log, this.readAhead.gauge());
   }
 
   locate(_: T, index: number, log: FileLog): string | undefined {
@@ -184,7 +183,7 @@ export class FileSource<T> implements Source<T, FileLog> {
     else this.context.end();
   }
 
-  private sliceOf(portions: readonly Portion[], log: FileLog, gauge?: MemoryGauge): Slice<T, FileLog> {
+  private sliceOf(portions: readonly Portion[], log: FileLog, gauge: MemoryGauge): Slice<T, FileLog> {
     this.spans.set(log, portions.map(spanOf));
     const { path, withFile } = this.settings;
     const partitions = partitionsOf<T>(portions, log.partitions, {

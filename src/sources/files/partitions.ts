@@ -9,7 +9,7 @@ interface Options {
   readonly origin: string;
   /** With it, each record comes with its file. */
   readonly directory: string | undefined;
-  readonly gauge: MemoryGauge | undefined;
+  readonly gauge: MemoryGauge;
 }
 
 export const countOf = (portions: readonly Portion[]): number =>
@@ -24,7 +24,7 @@ function* chunkOf({ file, group }: Portion, directory: string | undefined): Iter
 function* chunksOf(portions: readonly Portion[], { directory, gauge }: Options): Iterable<unknown[]> {
   for (const portion of portions) {
     const chunk = chunkOf(portion, directory);
-    yield* gauge && portion.group.onDisk ? gauge.read(portion.group.weight, chunk) : chunk;
+    yield* portion.group.onDisk ? gauge.read(portion.group.weight, chunk) : chunk;
   }
 }
 

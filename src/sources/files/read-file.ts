@@ -20,6 +20,9 @@ export function errorIn({ operator }: Directory, { path }: FileEntry, error: unk
   return new MicroBatchError(ours ? error.code : code, message, { cause: ours ? (error.cause ?? error) : error });
 }
 
+/** A file is parsed from its start, which for a larger one leaves batches empty for a while. */
+const SLOW_TO_PASS = 64 * 2 ** 20;
+
 interface ReadOptions {
   readonly logger: Logger;
   readonly signal: AbortSignal;
@@ -67,6 +70,8 @@ export async function* readFile(
     unpacked: (more) => void (bytes += more),
     takesMemory: (more) => void (memory += more),
   };
+  if (from > 0 && file.size > SLOW_TO_PASS)
+    context.note(`reading past the ${from} records that earlier batches have had.`);
   try {
     let count = 0;
     const added = directory.addsValues ? values : {};

@@ -5,7 +5,7 @@ import { nameOf } from '../../clients/kafka/topic-partition.js';
 import type { BatchRef } from '../../common/errors.js';
 import { RateControl } from '../../job/rate-control.js';
 import type { Slice, Source, SourceContext, TickFeedback } from '../../job/source.js';
-import { MemoryGauge } from '../memory-gauge.js';
+import type { MemoryGauge } from '../memory-gauge.js';
 import { AssignedPartitions } from './assigned-partitions.js';
 import { DeadLetters } from './dead-letters.js';
 import type { Message } from './message-decoder.js';
@@ -84,7 +84,7 @@ export class KafkaSource implements Source<Message, LoggedRange[]> {
 
     const quotas = subscription.active ? quotasNow() : readers.map(() => 0);
     const parts = this.takeFrom(readers, quotas);
-    const gauge = new MemoryGauge();
+    const gauge = subscription.readAhead.gauge();
     const taken = parts.reduce((sum, { spans }) => sum + totalSize(spans), 0);
     this.size = this.decoder.eager ? undefined : { taken, left: buffered(readers), gauge };
     const slice = this.sliceOf(await this.decoder.decode(parts, gauge));
@@ -104,9 +104,9 @@ export class KafkaSource implements Source<Message, LoggedRange[]> {
     this.partitions.beginTick();
     return this.partitions.pausedFor(async () => {
       const spans = await this.reread(log);
-      this.link.subscription.readAhead.replays(totalSize(spans.flat()));
+      const gauge = this.link.subscription.readAhead.gauge();
       const decoded: DecodedRange[] = [];
-      for (const [n, range] of log.entries()) decoded.push(await this.decoder.decodeAgain(range, spans[n]));
+      for (const [n, range] of log.entries()) decoded.push(await this.decoder.decodeAgain(range, spans[n], gauge));
       return this.sliceOf(decoded);
     });
   }

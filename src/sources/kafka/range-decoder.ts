@@ -74,10 +74,10 @@ export class RangeDecoder {
   }
 
   /** The range may have been taken with other options, and be too large to hold as messages. */
-  async decodeAgain(range: LoggedRange, spans: readonly Held[]): Promise<DecodedRange> {
+  async decodeAgain(range: LoggedRange, spans: readonly Held[], gauge: MemoryGauge): Promise<DecodedRange> {
     const { decoder } = this;
     if (!range.dead && decoder.waits) return this.decodeNow(range, [...spansOf(spans)]);
-    if (!range.dead && !this.sifts) return this.lazily(range, spans);
+    if (!range.dead && !this.sifts) return this.lazily(range, spans, gauge);
 
     // The log, and not the decoder, says what was put aside: a schema registry may answer differently now.
     const skip = new Set(range.dead);
@@ -92,25 +92,25 @@ export class RangeDecoder {
       if (decoder.waits) kept.push(messages);
       count += messages.length;
     }
-    const chunks = decoder.waits ? () => kept : this.chunks.bind(this, spans, new Set(dead));
+    const chunks = decoder.waits ? () => kept : this.chunks.bind(this, spans, new Set(dead), gauge);
     return { range: { ...range, dead }, messages: Partition.chunked(chunks, count, nameOf(range)) };
   }
 
-  private lazily(range: LoggedRange, spans: readonly Held[], gauge?: MemoryGauge): DecodedRange {
+  private lazily(range: LoggedRange, spans: readonly Held[], gauge: MemoryGauge): DecodedRange {
     const chunks = () => this.chunks(spans, undefined, gauge);
     return { range, messages: Partition.chunked(chunks, countOf(spans), nameOf(range)) };
   }
 
   private *chunks(
     spans: readonly Held[],
-    skip?: ReadonlySet<number>,
-    gauge?: MemoryGauge,
+    skip: ReadonlySet<number> | undefined,
+    gauge: MemoryGauge,
     kept: readonly (readonly CheckedChunk[])[] = [],
   ): Iterable<Message[]> {
     let n = 0;
     for (const piece of piecesOf(spans)) {
       const chunks = n < kept.length ? this.decoder.build(piece, skip, kept[n++]) : this.decoder.chunks(piece, skip);
-      yield* gauge?.read(totalSize(piece), chunks) ?? chunks;
+      yield* gauge.read(totalSize(piece), chunks);
     }
   }
 

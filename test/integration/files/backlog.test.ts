@@ -24,7 +24,7 @@ test('a backlog gets larger batches by way of the disk, and a replay of one is t
 
   const checkpoint = memoryCheckpoint();
   const batches = [];
-  const logger = { info() {}, warn: jest.fn() };
+  const logger = { info: jest.fn(), warn() {} };
   const run = (crashAt?) => {
     const job = createJob({ name: 'test', batchInterval: '1s', checkpoint, scheduler, logger });
     const note = foreachBatch((batch) => {
@@ -37,7 +37,7 @@ test('a backlog gets larger batches by way of the disk, and a replay of one is t
   expect(spill).toHaveBeenCalled();
   spill.mockClear();
   await run();
-  expect(logger.warn).toHaveBeenCalledWith(expect.stringMatching(/batch to replay has \d+ MiB.*max-old-space-size/));
+  expect(logger.info).toHaveBeenCalledWith(expect.stringMatching(/a\.txt, reading past the \d+ records/));
   expect(spill).toHaveBeenCalled();
 
   const [first, second, replayed] = batches;
