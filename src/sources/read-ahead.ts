@@ -3,6 +3,7 @@ import { Spill, type Spilled } from '../clients/spill.js';
 import { heapUse } from '../common/heap.js';
 import { TARGET } from '../job/rate-control.js';
 import type { TickFeedback } from '../job/source.js';
+import { BacklogGarbage } from './backlog-garbage.js';
 import { MemoryGauge, type Usage } from './memory-gauge.js';
 
 const MIB = 2 ** 20;
@@ -17,31 +18,12 @@ const TRIAL_BYTES = 32 * MIB;
 
 /** A buffer that has not grown can go over its limit by a fetch, but not by this factor. */
 const GROWN = 1.25;
-/** Only a collection frees the files of past batches, so one is prompted for this much. */
-const FILES_WORTH_COLLECTING = 128 * MIB;
 /** V8 gives up on a heap that stays fuller than this. */
 const FULL = 0.8;
+/** A batch that has taken it past this gets a warning. */
 const FILLING = 0.6;
-
 /** What a byte is taken to grow to until records have been weighed. */
 const UNWEIGHED = 4;
-
-/** A backlog of this much leaves garbage that is worth collecting. */
-const WORTH_COLLECTING = 32 * MIB;
-/** It is over when batches have been far smaller for this many milliseconds. */
-const QUIET = 2000;
-
-/**
- * V8 collects only as it allocates, so a job that has gone quiet would keep its last large batches, and their files. A
- * large buffer has it start, in small steps. Nothing is written to this one, so it takes no memory.
- */
-function promptCollection(): void {
-  try {
-    new ArrayBuffer(256 * MIB);
-  } catch {
-    // V8 has collected all that it can before it refuses.
-  }
-}
 
 const heap = () => heapUse() ?? { used: 0, limit: getHeapStatistics().heap_size_limit };
 
@@ -101,12 +83,9 @@ export class ReadAhead {
   private readonly wanted = new Sum();
   /** For several jobs: the heap in use when it was last looked at, the bytes taken since, and what they may all take. */
   private readonly together = { used: heap().used, bytes: 0, most: Infinity };
-  /** Since a backlog last ended: the most that was wanted, the bytes in all batches, and when one was last large. */
-  private backlog = { peak: 0, bytes: 0, busyAt: 0 };
   /** The size of the last batch of each job, together. */
   private readonly taken = new Sum();
-  /** The bytes in grown batches since a collection was last prompted to free their files. */
-  private uncollected = 0;
+  private readonly garbage = new BacklogGarbage();
   private readonly heapLimit = heap().limit;
   private warned = false;
   private warnedOfHeap = false;
@@ -173,8 +152,8 @@ export class ReadAhead {
     if (read > 0 && asRecords > 0) this.expansion = asRecords / read;
     const together = this.wanted.terms.size > 1 ? this.mostTogether(taken) : Infinity;
     if (this.wanted.total > this.options.least) this.most = Math.min(together, roomInHeap() / this.expansion);
-    if (this.grown) this.collectFiles(taken);
-    this.collectIfOver(taken);
+    if (this.grown) this.garbage.spilled(taken, heap().used);
+    this.garbage.took(taken, this.wanted.total);
   }
 
   forget(job: object): void {
@@ -196,22 +175,5 @@ export class ReadAhead {
     if (used >= together.used) together.most = (together.bytes * MAX_HELD) / (used - together.used);
     [together.used, together.bytes] = [used, 0];
     return together.most;
-  }
-
-  /** A collection costs by the size of the heap, so a large one waits for more. */
-  private collectFiles(taken: number): void {
-    if ((this.uncollected += taken) < Math.max(FILES_WORTH_COLLECTING, 2 * heap().used)) return;
-    this.uncollected = 0;
-    promptCollection();
-  }
-
-  private collectIfOver(taken: number): void {
-    const [{ backlog }, { total }] = [this, this.wanted];
-    backlog.bytes += taken;
-    backlog.peak = Math.max(backlog.peak, total);
-    if (total >= backlog.peak / 16) backlog.busyAt = performance.now();
-    if (backlog.bytes < WORTH_COLLECTING || performance.now() - backlog.busyAt < QUIET) return;
-    backlog.peak = backlog.bytes = 0;
-    promptCollection();
   }
 }
