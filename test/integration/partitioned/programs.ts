@@ -28,6 +28,8 @@ export async function buildPrograms() {
       stdin: { contents: `require(${JSON.stringify(PROGRAM)}).main();`, resolveDir: '.' },
       bundle: true,
       minify: true,
+      // Node prints the line of an uncaught error first, and what does not fit in a pipe is lost as it exits.
+      lineLimit: 1000,
       external: ['lmdb'],
       outfile: at('bundle.js'),
     }),
