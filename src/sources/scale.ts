@@ -23,10 +23,13 @@ export class Scale {
   *weigh<T>(bytes: number, chunks: Iterable<T>, countOf: (chunk: T) => number): Iterable<T> {
     let before = heapUsed();
     for (const chunk of chunks) {
-      const [grown, { stretch }] = [heapUsed() - before, this];
-      stretch.records += countOf(chunk);
-      if (grown > 0) stretch.weighed += countOf(chunk);
-      if (grown > 0) stretch.grown += grown;
+      const grown = heapUsed() - before;
+      const records = countOf(chunk);
+      this.stretch.records += records;
+      if (grown > 0) {
+        this.stretch.weighed += records;
+        this.stretch.grown += grown;
+      }
       yield chunk;
       before = heapUsed();
     }
