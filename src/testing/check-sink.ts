@@ -65,7 +65,7 @@ const slowed = (store: CheckpointStore): CheckpointStore => ({
   },
 });
 
-const SHORT = '5ms';
+const SHORT = 5;
 
 /** One rule's runs of a job that writes to the sink, which share a checkpoint unless they are given another. */
 export class SinkTrial {
@@ -77,7 +77,8 @@ export class SinkTrial {
 
   async write(words: readonly string[], run: Run = {}): Promise<void> {
     // An input that ends runs ahead of the clock, and a sink may rightly refuse two checkpoints' batches of one time.
-    while (this.batchInterval === SHORT && Date.now() <= this.latest) await firstValueFrom(timer(1));
+    // A job that resumes starts with the interval that has already begun.
+    while (this.batchInterval === SHORT && Date.now() < this.latest + SHORT) await firstValueFrom(timer(1));
     const note = tap<Batch<string>>(({ time }) => (this.latest = Math.max(this.latest, time)));
     const { checkpoint = this.checkpoint, discardState, sinkName = 'totals', partitions = 4, maxRecords } = run;
     return runJob({ checkpoint, discardState, batchInterval: this.batchInterval }, (job) =>

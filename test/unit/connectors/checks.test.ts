@@ -1,7 +1,8 @@
 // Each check passes a sound connector, and names the rule that each common mistake breaks.
 import { setImmediate as turn } from 'node:timers/promises';
-import { foreachBatch, MicroBatchError, pollSource } from 'rxjs-microbatch';
+import { foreachBatch, memoryCheckpoint, MicroBatchError, pollSource } from 'rxjs-microbatch';
 import { checkSink, checkSource, checkStore } from 'rxjs-microbatch/testing';
+import { SinkTrial } from '../../../src/testing/check-sink.js';
 import { arrayOptions, countStore } from './support.js';
 
 const broken = (check, rule) =>
@@ -72,6 +73,13 @@ describe('checkSink', () => {
   }
 
   test('passes a sound sink', () => check(() => ({})));
+
+  test('gives no two checkpoints a batch of one time, which a sink may refuse', async () => {
+    const times = [];
+    const trial = new SinkTrial({ sink: () => foreachBatch(({ time }) => void times.push(time)) });
+    for (let n = 0; n < 20; n++) await trial.write(['word'], n % 2 ? { checkpoint: memoryCheckpoint() } : {});
+    expect(new Set(times).size).toBe(20);
+  });
 
   test.each([
     [
