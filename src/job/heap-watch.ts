@@ -1,6 +1,6 @@
 import { labelOf } from '../checkpoint/layouts.js';
 import type { Owner } from '../checkpoint/owner.js';
-import { heapUse } from '../common/heap.js';
+import { heapFullerThan } from '../common/heap.js';
 import type { Logger } from '../common/logger.js';
 
 const NEARLY_FULL = 0.7;
@@ -17,8 +17,8 @@ export class HeapWatch {
   check(operators: Iterable<Owner>, idle: boolean): void {
     if (this.warned || (idle && this.ticks++ % IDLE_TICKS > 0)) return;
     const [largest] = [...operators].sort((a, b) => b.state.size - a.state.size);
-    const heap = largest?.state.size > 0 && !largest.state.onDisk && heapUse();
-    if (!heap || heap.used < NEARLY_FULL * heap.limit) return;
+    const heap = largest?.state.size > 0 && !largest.state.onDisk && heapFullerThan(NEARLY_FULL);
+    if (!heap) return;
     this.warned = true;
     this.logger.warn(
       `The heap is ${Math.floor((100 * heap.used) / heap.limit)}% full, of ${Math.round(heap.limit / 2 ** 20)} MiB, and the process ends when it is full. ` +

@@ -1,4 +1,5 @@
-import { getHeapSpaceStatistics, getHeapStatistics } from 'node:v8';
+import v8 from 'node:v8';
+import { measureHeap, type HeapUse } from '../common/heap.js';
 import { Scale } from './scale.js';
 
 const SAMPLE_BYTES = 2 ** 20;
@@ -9,8 +10,8 @@ const DEAD_BUFFERS = 48 * 2 ** 20;
 export interface Usage {
   /** How much it had decoded. What it read twice counts twice. */
   readonly read: number;
-  /** What those records would take in the heap, all at once, or 0 if that is not known. */
-  readonly asRecords: number;
+  /** What each byte of that takes in the heap as records, or 0 if that is not known. */
+  readonly perByte: number;
   /** What it held on to. */
   readonly held: number;
 }
@@ -41,7 +42,7 @@ export class MemoryGauge {
   private sampled = false;
 
   /** @param onRise Is told how much the heap has risen in this batch, and how much is in use. */
-  constructor(private readonly onRise?: (rise: number, used: number) => void) {}
+  constructor(private readonly onRise?: (rise: number, heap: HeapUse) => void) {}
 
   /** Passes on what so many bytes of the batch are decoded to. */
   *read<T>(bytes: number, chunks: Iterable<T[]>): Iterable<T[]> {
@@ -52,7 +53,7 @@ export class MemoryGauge {
 
   /** Call it when the batch has been committed. */
   usage(): Usage {
-    return { read: this.bytes, asRecords: this.bytes * (this.early.perByte + this.scale.perByte), held: this.held() };
+    return { read: this.bytes, perByte: this.early.perByte + this.scale.perByte, held: this.held() };
   }
 
   private held(): number {
@@ -62,10 +63,9 @@ export class MemoryGauge {
 
   private sample(): void {
     [this.unsampled, this.sampled] = [0, true];
-    const old = getHeapSpaceStatistics().filter(({ space_name }) => !space_name.startsWith('new_'));
-    const used = old.reduce((sum, space) => sum + space.space_used_size, 0);
-    this.heap.note(used);
-    this.onRise?.(this.heap.most, used);
-    this.buffers.note(getHeapStatistics().external_memory);
+    const heap = measureHeap(v8);
+    this.heap.note(heap.used);
+    this.onRise?.(this.heap.most, heap);
+    this.buffers.note(v8.getHeapStatistics().external_memory);
   }
 }

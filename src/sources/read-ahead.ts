@@ -1,6 +1,6 @@
-import { getHeapStatistics } from 'node:v8';
+import v8 from 'node:v8';
 import { Spill, type Spilled } from '../clients/spill.js';
-import { heapUse } from '../common/heap.js';
+import { measureHeap } from '../common/heap.js';
 import { TARGET } from '../job/rate-control.js';
 import type { TickFeedback } from '../job/source.js';
 import { BacklogGarbage } from './backlog-garbage.js';
@@ -24,14 +24,6 @@ const FULL = 0.8;
 const FILLING = 0.6;
 /** What a byte is taken to grow to until records have been weighed. */
 const UNWEIGHED = 4;
-
-const heap = () => heapUse() ?? { used: 0, limit: getHeapStatistics().heap_size_limit };
-
-/** What is in use counts twice, so that batches stop growing well before a window or other state has filled the heap. */
-function roomInHeap(): number {
-  const { used, limit } = heap();
-  return FULL * limit - 2 * used;
-}
 
 /** Of one number for each job. */
 class Sum {
@@ -82,11 +74,10 @@ export class ReadAhead {
   /** What each job that reads from it could take next. */
   private readonly wanted = new Sum();
   /** For several jobs: the heap in use when it was last looked at, the bytes taken since, and what they may all take. */
-  private readonly together = { used: heap().used, bytes: 0, most: Infinity };
+  private readonly together = { used: measureHeap(v8).used, bytes: 0, most: Infinity };
   /** The size of the last batch of each job, together. */
   private readonly taken = new Sum();
   private readonly garbage = new BacklogGarbage();
-  private readonly heapLimit = heap().limit;
   private warned = false;
   private warnedOfHeap = false;
 
@@ -114,8 +105,7 @@ export class ReadAhead {
 
   /** For one batch. Once that is logged it cannot be made smaller, and V8 aborts with no word of what filled the heap. */
   gauge(): MemoryGauge {
-    return new MemoryGauge((rise, used) => {
-      const limit = this.heapLimit;
+    return new MemoryGauge((rise, { used, limit }) => {
       if (this.warnedOfHeap || used < FILLING * limit || 2 * rise < used) return;
       this.warnedOfHeap = true;
       this.options.warn(
@@ -140,7 +130,7 @@ export class ReadAhead {
   }
 
   /** Scales a job's last batch to the size that would fit both the interval and memory. */
-  observe(job: object, { taken, decoded = 0, left, read, asRecords, held }: BatchSize, feedback: TickFeedback): void {
+  observe(job: object, { taken, decoded = 0, left, read, perByte, held }: BatchSize, feedback: TickFeedback): void {
     const time = feedback.schedulingDelay + feedback.processingTime;
     const growth = taken >= left ? MAX_GROWTH : SLOW_GROWTH;
     const byTime = taken * Math.min(growth, (TARGET * this.options.interval) / Math.max(time, 0.1));
@@ -149,10 +139,13 @@ export class ReadAhead {
     const byMemory = decoded + (taken > decoded ? measured * Math.min(MAX_GROWTH, MAX_HELD / held) : TRIAL_BYTES);
     this.wanted.set(job, Math.ceil(Math.min(byTime, byMemory)));
     this.taken.set(job, taken);
-    if (read > 0 && asRecords > 0) this.expansion = asRecords / read;
-    const together = this.wanted.terms.size > 1 ? this.mostTogether(taken) : Infinity;
-    if (this.wanted.total > this.options.least) this.most = Math.min(together, roomInHeap() / this.expansion);
-    if (this.grown) this.garbage.spilled(taken, heap().used);
+    if (read > 0 && perByte > 0) this.expansion = perByte;
+    const { used, limit } = measureHeap(v8);
+    const together = this.wanted.terms.size > 1 ? this.mostTogether(taken, used) : Infinity;
+    // What is in use counts twice, so that batches stop growing well before a window or other state has filled the heap.
+    const room = FULL * limit - 2 * used;
+    if (this.wanted.total > this.options.least) this.most = Math.min(together, room / this.expansion);
+    if (this.grown) this.garbage.spilled(taken, used);
     this.garbage.took(taken, this.wanted.total);
   }
 
@@ -167,10 +160,9 @@ export class ReadAhead {
   }
 
   /** Each task's gauge may see too little to mind, while they fill the heap between them. */
-  private mostTogether(taken: number): number {
+  private mostTogether(taken: number, used: number): number {
     const { together } = this;
     if ((together.bytes += taken) < this.options.least / 2) return together.most;
-    const { used } = heap();
     // After a collection, there is no telling how much was added.
     if (used >= together.used) together.most = (together.bytes * MAX_HELD) / (used - together.used);
     [together.used, together.bytes] = [used, 0];

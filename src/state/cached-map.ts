@@ -1,6 +1,6 @@
 import { keyId } from '../batch/keys.js';
 import { MicroBatchError } from '../common/errors.js';
-import { heapUse } from '../common/heap.js';
+import { heapFullerThan, heapUse } from '../common/heap.js';
 import { byOrder, byTime, UNSAVED, type Entry, type Layout } from './entry.js';
 import { StateMap } from './state-map.js';
 
@@ -199,10 +199,9 @@ export class CachedMap<K = unknown, V = unknown> extends StateMap<K, V> {
     this.young.set(id, entry);
     if ((this.admitted += this.entryBytes) < LOOK_EVERY) return;
     this.admitted = 0;
-    const heap = heapUse();
-    if (!heap || heap.used <= 0.8 * heap.limit) return;
     const maps = [...this.family.values()].filter((map) => map instanceof CachedMap);
-    if (maps.reduce((bytes, map) => bytes + map.weight.young, 0) > 0.4 * heap.limit)
+    const weight = maps.reduce((bytes, map) => bytes + map.weight.young, 0);
+    if (weight > 0.4 * (heapUse()?.limit ?? Infinity) && heapFullerThan(0.8))
       throw tooMuchAtOnce(maps.reduce((entries, map) => entries + map.young.size, 0));
   }
 }

@@ -40,8 +40,8 @@ function readAheadWith(options = {}) {
   const readAhead = new ReadAhead(settings);
   /** The limit after a batch. Sizes are in MiB. */
   const after = ({ taken, decoded = 0, left = 0, held = 0, took = 1, late = 0, job = readAhead, ...rest }) => {
-    const { read = taken - decoded, asRecords = read } = rest;
-    const usage = { read: read * MIB, asRecords: asRecords * MIB };
+    const { read = taken - decoded, perByte = 1 } = rest;
+    const usage = { read: read * MIB, perByte };
     const size = { taken: taken * MIB, decoded: decoded * MIB, left: left * MIB, held: held * MIB };
     readAhead.observe(job, { ...size, ...usage }, { processingTime: took, schedulingDelay: late });
     return Math.round(readAhead.limit / MIB);
@@ -61,7 +61,7 @@ describe('the limit on reading ahead', () => {
     ['grows by a trial amount if the records were in memory anyway', { taken: 32, decoded: 32 }, 64],
     ['then goes by what that amount took', { taken: 64, decoded: 32, held: 24 }, 96],
     ['does not grow after a batch that nobody read', { taken: 32, read: 0 }, 32],
-    ['stops where compressed records would fill the heap', { taken: 32, asRecords: 1024 }, 102],
+    ['stops where compressed records would fill the heap', { taken: 32, perByte: 32 }, 102],
   ])('%s', (_, batch, limit) => {
     expect(readAheadWith().after(batch)).toBe(limit);
   });
@@ -180,10 +180,10 @@ test.each([
   const gauge = new MemoryGauge();
   const decoder = new RangeDecoder({ key: 'string', value, headers: 'raw' }, {}, {}, new AbortController().signal);
   const [{ messages }] = await decoder.decode([{ range: { topic: 't', partition: 0 }, spans }], gauge);
-  expect(gauge.usage()).toMatchObject({ read: 0, asRecords: 0 });
+  expect(gauge.usage()).toMatchObject({ read: 0, perByte: 0 });
   messages.forEach(() => {});
   expect(gauge.usage().read).toBe(bytes.length);
-  expect(gauge.usage().asRecords).toBeGreaterThan(2000 * leastEach);
+  expect(gauge.usage().perByte * bytes.length).toBeGreaterThan(2000 * leastEach);
 });
 
 test('the gauge weighs the messages that a search for dead letters has decoded already', async () => {
@@ -193,7 +193,7 @@ test('the gauge weighs the messages that a search for dead letters has decoded a
   const decoder = new RangeDecoder(settings, { deliver() {} }, {}, new AbortController().signal);
   const parts = [{ range: { topic: 't', partition: 0 }, spans: (await readerOf(bytes)).take() }];
   (await decoder.decode(parts, gauge))[0].messages.forEach(() => {});
-  expect(gauge.usage().asRecords).toBeGreaterThan(5000 * 10 * 32);
+  expect(gauge.usage().perByte * bytes.length).toBeGreaterThan(5000 * 10 * 32);
 });
 
 test('a collection that hides growth in some stretches does not make records lighter', () => {

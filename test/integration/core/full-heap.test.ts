@@ -2,7 +2,10 @@ import { createJob, flatMapRecords, processByKey } from 'rxjs-microbatch';
 import { diskState } from 'rxjs-microbatch/node';
 import { tempDirectory } from '../../support/temp.js';
 
-jest.mock('../../../src/common/heap.js', () => ({ heapUse: () => ({ used: 24e6, limit: 25e6 }) }));
+jest.mock('../../../src/common/heap.js', () => {
+  const full = () => ({ used: 24e6, limit: 25e6 });
+  return { heapUse: full, heapFullerThan: full };
+});
 
 function run(onRecord) {
   const logger = { info() {}, warn() {} };

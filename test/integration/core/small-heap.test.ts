@@ -1,8 +1,17 @@
 import { runProgram } from '../../support/run-program.js';
 import { tempDirectory } from '../../support/temp.js';
 
+// Node 24 lets the young generation grow to this, so that one collection can fill the whole of a small heap.
+const young = ['--min-semi-space-size=64', '--max-semi-space-size=64'];
+
 async function run(heap, ...args) {
-  const flags = [`--max-old-space-size=${heap}`, '--import', 'tsx', 'test/integration/core/small-heap-job.ts'];
+  const flags = [
+    `--max-old-space-size=${heap}`,
+    ...young,
+    '--import',
+    'tsx',
+    'test/integration/core/small-heap-job.ts',
+  ];
   return (await runProgram(process.execPath, [...flags, ...args])).stdout.trim().split('\n');
 }
 
