@@ -109,6 +109,11 @@ export class BatchRecord {
     this.remembered.set(shard, this.shard(shard).after.set(partition, this.mark));
   }
 
+  /** An earlier run may have written this batch. */
+  get isReplay(): boolean {
+    return this.link.replayed.some((replayed) => sameMark(this.mark, replayed));
+  }
+
   /** The shards that this batch has looked at. */
   get touched(): number[] {
     return [...this.shards.keys()];

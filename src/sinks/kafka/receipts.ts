@@ -83,8 +83,7 @@ export class Receipts {
     if (before !== this.group) {
       const unlessForbidden = (error: Error) => {
         if (!isNotAllowed(error.cause)) throw error;
-        if (home && record.link.replayed.at(-1)?.batchId === record.mark.batchId)
-          throw cannotTell(before, record, error);
+        if (home && record.isReplay) throw cannotTell(before, record, error);
         return [];
       };
       all.push(...(await this.storedIn(before, topics).catch(unlessForbidden)));
