@@ -7,6 +7,7 @@ import { messageOf, MicroBatchError } from '../common/errors.js';
 import { loadNative } from '../common/packages.js';
 import { fenced } from './fenced.js';
 import { asFullDisk, requireRoom } from './full-disk.js';
+import { HeldFile } from './held-file.js';
 import type { CheckpointStore, StoreReader, StoreSession } from './store.js';
 
 /** No key of a checkpoint starts with `!`. */
@@ -55,6 +56,8 @@ function filesOf(job: string, root: string) {
     try {
       return read();
     } catch (error) {
+      // lmdb tries for ten seconds to get the lock that goes by the process's id, and then reads without it.
+      if (error instanceof TypeError && error.message.includes("'address'")) throw sameProcessId(path, error);
       throw /MDB_(CORRUPTED|PAGE_NOTFOUND|INVALID)/.test(messageOf(error)) ? damaged(messageOf(error), error) : error;
     }
   };
@@ -62,6 +65,41 @@ function filesOf(job: string, root: string) {
   const size = existsSync(join(path, SIZE)) ? Number(readFileSync(join(path, SIZE), 'utf8')) || 1 : 0;
   if (dataSize() < size) throw damaged(`${DATA} is missing or has been cut short`);
   return { path, checked, dataSize, size };
+}
+
+const sameProcessId = (path: string, cause: unknown) =>
+  new MicroBatchError(
+    'CHECKPOINT_FAILED',
+    `${path} is open in another container, by a process that has the same id as this one, ${process.pid}. ` +
+      'Stop that container before this one starts, or keep the checkpoint in a database.',
+    { cause },
+  );
+
+/** Otherwise the job would commit to a file that no later run finds, and that fences no other run. */
+function requireInPlace(data: HeldFile, path: string): void {
+  const found = data.atPath;
+  if (found === 'this') return;
+  if (found === 'another') {
+    throw new MicroBatchError(
+      'FENCED',
+      `${path} was replaced by another checkpoint while the job ran, so this run stops. Stop a job before you restore or delete its checkpoint.`,
+    );
+  }
+  const problem = `${path} was deleted or moved while the job ran`;
+  try {
+    data.putBack();
+  } catch (cause) {
+    const advice = 'Restore it before you start the job again, or the job starts afresh.';
+    throw new MicroBatchError(
+      'CHECKPOINT_FAILED',
+      `${problem}, and could not be put back (${messageOf(cause)}). ${advice}`,
+      { cause },
+    );
+  }
+  throw new MicroBatchError(
+    'CHECKPOINT_FAILED',
+    `${problem}. It has been put back, so start the job again to go on from its last commit. To start afresh, delete it while the job is stopped.`,
+  );
 }
 
 async function openReader(root: string): Promise<StoreReader> {
@@ -112,10 +150,12 @@ async function openSession(job: string, root: string): Promise<StoreSession> {
     }
   };
   const token = randomBytes(16);
+  let data: HeldFile;
   try {
     // A read names the damage, where a write would only say that its transaction failed.
     checked(() => db.getBinary(OWNER));
     transact(() => void db.putSync(OWNER, token));
+    data = new HeldFile(join(path, DATA));
   } catch (error) {
     await db.close();
     throw error;
@@ -127,11 +167,12 @@ async function openSession(job: string, root: string): Promise<StoreSession> {
     write: (changes) =>
       transact(() => {
         if (!token.equals(db.getBinary(OWNER) ?? Buffer.alloc(0))) throw fenced(job, root);
+        requireInPlace(data, path);
         for (const [key, value] of changes) {
           if (value) db.putSync(key, value);
           else db.removeSync(key);
         }
       }),
-    close: () => db.close(),
+    close: () => db.close().finally(() => data.close()),
   };
 }

@@ -1,0 +1,44 @@
+import { randomUUID } from 'node:crypto';
+import * as fs from 'node:fs';
+import { dirname } from 'node:path';
+
+const CHUNK = 2 ** 20;
+
+/** An open file goes on working when its name is deleted or given to another, and is gone once it is closed. */
+export class HeldFile {
+  private fd: number | undefined;
+
+  constructor(private readonly path: string) {
+    this.fd = fs.openSync(path, 'r');
+  }
+
+  /** What its path leads to now. */
+  get atPath(): 'this' | 'another' | 'nothing' {
+    const named = fs.statSync(this.path, { bigint: true, throwIfNoEntry: false });
+    if (!named) return 'nothing';
+    const { ino, dev } = fs.fstatSync(this.fd!, { bigint: true });
+    return named.ino === ino && named.dev === dev ? 'this' : 'another';
+  }
+
+  /** Puts a copy at its path, whole or not at all, and never over another file. */
+  putBack(): void {
+    const draft = `${this.path}.${randomUUID()}`;
+    fs.mkdirSync(dirname(draft), { recursive: true });
+    const copy = fs.openSync(draft, 'wx', fs.fstatSync(this.fd!).mode);
+    try {
+      const chunk = Buffer.allocUnsafe(CHUNK);
+      for (let at = 0, read; (read = fs.readSync(this.fd!, chunk, 0, CHUNK, at)) > 0; at += read)
+        fs.writeFileSync(copy, chunk.subarray(0, read));
+      fs.fsyncSync(copy);
+      fs.linkSync(draft, this.path);
+    } finally {
+      fs.closeSync(copy);
+      fs.rmSync(draft, { force: true });
+    }
+  }
+
+  close(): void {
+    if (this.fd !== undefined) fs.closeSync(this.fd);
+    this.fd = undefined;
+  }
+}
