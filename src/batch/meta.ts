@@ -102,6 +102,8 @@ export type Meta = Phase &
     readonly endedEarly?: boolean;
     /** It replays a plan of format 1. A sink may hold it already, so the watermark has to move as it did then. */
     readonly formatOne?: boolean;
+    /** Likewise for a plan without `loneJumps`. */
+    readonly wideJumps?: boolean;
     /** An operator that needs a job had this batch, and could not see one. It was subscribed to at this `moment`. */
     readonly outsideJob?: { readonly operator: string; readonly since: number };
   };

@@ -32,6 +32,8 @@ export interface LoggedPlan {
   readonly ended?: readonly string[];
   /** Version 2: those sinks write what has met a table or `redisLookup` as one partition. */
   readonly merges?: true;
+  /** Version 2: its watermarks go by `loneJump` as well as by `maxJump`. */
+  readonly loneJumps?: true;
   /** The exactly-once sinks that may hold part of it. */
   readonly sinks: readonly string[];
   /** Version 2: the time that sinks store with the batch's id, in place of the batch's own. */

@@ -32,6 +32,18 @@ export type Tick = (Pick<LoggedPlan, 'id' | 'time' | 'kind'> & { reads(feed: Fee
 
 type Slices = ReadonlyMap<Feed, Slice<unknown>>;
 
+/** A sink may hold a logged batch already, so its replay has to follow the rules of the release that planned it. */
+const PRESENT_RULES = { merges: true, loneJumps: true } as const;
+const earlierRules = ({
+  ended,
+  merges,
+  loneJumps,
+}: LoggedPlan): Partial<Pick<Meta, 'formatOne' | 'unmerged' | 'wideJumps'>> => ({
+  formatOne: ended === undefined,
+  unmerged: !merges,
+  wideJumps: !loneJumps,
+});
+
 /**
  * The tick protocol. A crash before step 2 leaves no trace of the tick. A crash from then until step 5 has it replayed,
  * and exactly-once sinks skip what they hold already. Returns nothing if an output completed without emitting it.
@@ -52,13 +64,12 @@ export function* runTick(parts: JobParts, tick: Tick): Coroutine<BatchProgress |
     const logged = [...slices].filter(([feed]) => !feed.source.table);
     const entries = logged.map(([feed, { log, inputs }]) => ({ source: feed.owner.name, log, inputs }));
     yield* save((checkpoint) =>
-      checkpoint.logPlan({ id, time, kind, slices: entries, ended, merges: true, sinks: claims.sinkNames }),
+      checkpoint.logPlan({ id, time, kind, slices: entries, ended, ...PRESENT_RULES, sinks: claims.sinkNames }),
     );
   }
 
   // 3. Emit, and 4. wait for every output.
-  const unmerged = replayed && !tick.merges;
-  const meta = { ...tickMeta(kind, id, time, job.interval, scope), formatOne: ended === undefined, unmerged };
+  const meta = { ...tickMeta(kind, id, time, job.interval, scope), ...(replayed && earlierRules(tick)) };
   const staged = feeds.some(({ source }) => source.relay);
   const batches = feeds.map((feed) => {
     const over = ended?.includes(feed.owner.name) ?? true;

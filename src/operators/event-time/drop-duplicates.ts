@@ -40,7 +40,7 @@ export function dropDuplicates<T>(options: DropDuplicatesOptions<T>): BatchOpera
   const key = check.function('key', given.key ?? identity<T>);
   const within = check.duration('within', given.within, { allowZero: true });
   const timestamp = given.timestamp === undefined ? undefined : check.function('timestamp', given.timestamp);
-  const settings = watermarkSettings(check, given, within);
+  const settings = watermarkSettings(check, given, 0);
   if (!timestamp) refuseEventTime(check, given);
 
   const byBatchTime = (seen: SeenKeys, clock: ArrivalClock): Machine<T, T> => ({

@@ -39,11 +39,11 @@ export class EventClock<T> {
     private readonly reporter: Reporter,
     { horizon, streams = 1 }: { horizon(time: number): number; streams?: number },
   ) {
-    const { lateness, maxJump, idle = Math.max(MINUTE, 10 * (first.slide ?? 0)) } = settings;
+    const { lateness, maxJump, loneJump, idle = Math.max(MINUTE, 10 * (first.slide ?? 0)) } = settings;
     this.idle = idle;
     this.watermark = new Watermark(
       space.cell('watermark'),
-      { operator: reporter.label, lateness, idle, maxJump, horizon },
+      { operator: reporter.label, lateness, idle, maxJump, loneJump, horizon },
       streams,
     );
   }
@@ -53,6 +53,7 @@ export class EventClock<T> {
     const origins = new Set<string>();
     this.ambiguous.clear();
     for (const { origin } of meta.inputs) (origins.has(origin) ? this.ambiguous : origins).add(origin);
+    this.watermark.begin(meta);
     this.reporter.task?.follows(meta.inputs, this.idle);
     return passesTime(meta) || meta.tick === 'ending';
   }

@@ -22,7 +22,8 @@ export interface WatermarkOptions<T, S = unknown> extends StateOptions<S> {
   /**
    * A timestamp that is more than this ahead of its partition moves the watermark only once later records confirm it,
    * so that one broken clock closes no windows. Default: `lateness` plus a minute, or plus twice the length of the
-   * window, gap or interval if that is longer. For calendar windows it is always `lateness` plus a minute.
+   * window, the gap or the join's interval if that is longer. Of that, a record in a backlog or ahead of the clock
+   * gets `lateness` plus five minutes at most. For calendar windows it is always `lateness` plus a minute.
    */
   maxJump?: Duration;
   /**
@@ -47,6 +48,8 @@ export function refuseEventTime<T>(check: Check, options: WatermarkOptions<T>): 
 }
 
 export const MINUTE = 60_000;
+/** Less than any error of time zone or date. */
+const MAX_SKEW = 5 * MINUTE;
 
 export type WatermarkSettings<T> = ReturnType<typeof watermarkSettings<T>>;
 
@@ -54,12 +57,15 @@ export type WatermarkSettings<T> = ReturnType<typeof watermarkSettings<T>>;
 export function watermarkSettings<T>(check: Check, options: WatermarkOptions<T>, span: number) {
   const { idle, maxJump, onLate, onInvalid } = options;
   const lateness = check.duration('lateness', options.lateness ?? 0, { allowZero: true });
+  const given = maxJump === undefined ? undefined : check.duration('maxJump', maxJump);
+  const allowance = Math.max(MINUTE, 2 * span);
   return {
     operator: check.owner,
     saved: checkState(check, options),
     lateness,
     idle: idle === undefined ? undefined : idle === false ? Infinity : check.duration('idle', idle),
-    maxJump: maxJump === undefined ? lateness + Math.max(MINUTE, 2 * span) : check.duration('maxJump', maxJump),
+    maxJump: given ?? lateness + allowance,
+    loneJump: given ?? lateness + Math.min(allowance, MAX_SKEW),
     onLate: onLate === undefined ? undefined : check.function('onLate', onLate),
     onInvalid: onInvalid === undefined ? undefined : check.function('onInvalid', onInvalid),
   };

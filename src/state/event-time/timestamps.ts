@@ -1,4 +1,4 @@
-/** Some timestamps of which none is more than `maxJump` after the one before it. */
+/** Some timestamps of which none is more than a step after the one before it. */
 export interface Stretch {
   low: number;
   high: number;
@@ -13,15 +13,18 @@ export class Timestamps {
   lowest = Infinity;
   /** The highest of those that are not far ahead. */
   near = -Infinity;
-  /** The rest, by multiples of `maxJump`. */
+  /** The rest, by multiples of `step`. */
   private readonly far = new Map<number, Stretch>();
   private recent: Stretch = { low: Infinity, high: -Infinity, count: 0 };
   private recentSlot = NaN;
 
-  /** @param from How far the track had come before the batch. */
+  /**
+   * @param from How far the track had come before the batch.
+   * @param step Any further is far ahead.
+   */
   constructor(
     private readonly from: number,
-    private readonly maxJump: number,
+    private readonly step: number,
     private readonly watermark: number,
   ) {}
 
@@ -29,7 +32,7 @@ export class Timestamps {
     this.count++;
     if (time > this.highest) this.highest = time;
     if (time < this.lowest && time >= this.watermark) this.lowest = time;
-    if (time - this.from > this.maxJump) this.addFar(time);
+    if (time - this.from > this.step) this.addFar(time);
     else if (time > this.near) this.near = time;
   }
 
@@ -38,7 +41,7 @@ export class Timestamps {
   }
 
   private addFar(time: number): void {
-    const slot = Math.floor(time / this.maxJump);
+    const slot = Math.floor(time / this.step);
     if (slot !== this.recentSlot) {
       if (!this.far.has(slot)) this.far.set(slot, { low: time, high: time, count: 0 });
       this.recent = this.far.get(slot)!;
@@ -51,12 +54,12 @@ export class Timestamps {
   }
 }
 
-/** Sorts stretches, and joins those that are at most `maxJump` apart. */
-export function joined(stretches: readonly Stretch[], maxJump: number): Stretch[] {
+/** Sorts stretches, and joins those that are at most `step` apart. */
+export function joined(stretches: readonly Stretch[], step: number): Stretch[] {
   const result: Stretch[] = [];
   for (const { low, high, count } of [...stretches].sort((a, b) => a.low - b.low)) {
     const last = result.at(-1);
-    if (!last || low - last.high > maxJump) result.push({ low, high, count });
+    if (!last || low - last.high > step) result.push({ low, high, count });
     else Object.assign(last, { high: Math.max(last.high, high), count: last.count + count });
   }
   return result;

@@ -42,30 +42,43 @@ export const newTrack = (): Track => ({
 /** The time before which it is not expected to give more records, lateness apart. */
 export const boundOf = ({ held, latest }: Track): number => held ?? latest;
 
+/** What holds for one batch. */
 export interface JumpRules {
+  /** A longer step is a jump. */
+  readonly loneJump: number;
+  /** The stream may go on in jumps of up to this. It is `loneJump` or more. */
   readonly maxJump: number;
-  /** No jump that landed after this is believed. */
+  /**
+   * In a partition that has caught up, such a jump needs no second record if it lands by this time. Even if it is
+   * wrong, it cannot take the watermark far past the records that are yet to be sent.
+   */
+  readonly harmless: number;
+  /** No longer jump that landed after this is believed. */
   readonly ceiling: number;
   /** The share of a batch that has to be exceeded by the records that have made a jump. */
   readonly majority: number;
 }
 
 /** Moves a track on by one batch. */
-export function follow(track: Track, seen: Timestamps, rules: JumpRules): void {
-  const { maxJump, ceiling, majority } = rules;
+export function follow(track: Track, seen: Timestamps, behind: boolean, rules: JumpRules): void {
+  const { loneJump, maxJump, harmless, majority } = rules;
   const { near, farAhead } = seen;
   const before = { ...track };
 
   // 1. Jumps from earlier batches stay in doubt, unless the stream goes on below them.
   const goesOn = near >= track.latest - maxJump && near > -Infinity;
-  const earlier = goesOn ? [] : doubted(track).filter(({ low }) => farAhead.every(({ high }) => high >= low - maxJump));
-  const jumps = joined([...earlier, ...farAhead], maxJump);
+  const earlier = goesOn
+    ? []
+    : doubted(track).filter(({ low }) => farAhead.every(({ high }) => high >= low - loneJump));
+  const jumps = joined([...earlier, ...farAhead], loneJump);
 
   // 2. What can be reached in small steps is no jump.
   track.latest = Math.max(track.latest, near);
-  if (jumps[0]?.low - track.latest <= maxJump) track.latest = Math.max(track.latest, jumps.shift()!.high);
+  if (jumps[0]?.low - track.latest <= loneJump) track.latest = Math.max(track.latest, jumps.shift()!.high);
 
   // 3. Believe the highest jump that most records have made, or that goes on while the rest stand still.
+  const [reach] = joined([{ low: track.latest, high: track.latest, count: 0 }, ...jumps], maxJump);
+  const ceiling = Math.max(rules.ceiling, reach.high);
   const records = earlier.reduce((sum, { count }) => sum + count, seen.count);
   let beyond = 0;
   for (let n = jumps.length - 1; n >= 0; n--) {
@@ -74,14 +87,18 @@ export function follow(track: Track, seen: Timestamps, rules: JumpRules): void {
     // Equal timestamps are often copies of one record.
     const madeByMost = beyond > majority * records && low < jumps.at(-1)!.high;
     const outlasts =
-      near <= before.latest && before.witnesses > 0 && low - before.high <= maxJump && high > before.high;
+      near <= before.latest && before.witnesses > 0 && low - before.high <= loneJump && high > before.high;
     if (low > ceiling || !(madeByMost || outlasts)) continue;
     track.latest = high;
     jumps.splice(0, n + 1);
     break;
   }
 
-  // 4. The rest are in doubt.
+  // 4. Believe those that can do no harm.
+  while (!behind && jumps[0]?.low <= Math.min(harmless, track.latest + maxJump))
+    track.latest = Math.max(track.latest, jumps.shift()!.high);
+
+  // 5. The rest are in doubt.
   const top = jumps.pop();
   track.witnesses = top ? (top.low < top.high ? 2 : 1) : 0;
   track.low = top?.low ?? -Infinity;

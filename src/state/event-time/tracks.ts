@@ -1,7 +1,7 @@
 import { progressKey, type InputStatus, type Meta } from '../../batch/meta.js';
 import { placeAsFormatOne, placeMixed } from './mixed-origins.js';
 import { Timestamps } from './timestamps.js';
-import { follow, newTrack, settle, type Track } from './track.js';
+import { follow, newTrack, settle, type JumpRules, type Track } from './track.js';
 
 /** Part of the checkpoint format. */
 export interface SavedTracks {
@@ -21,7 +21,6 @@ export class Tracks {
   /** @param patience The longest wait for what may never come. */
   constructor(
     private readonly saved: SavedTracks,
-    private readonly maxJump: number,
     private readonly patience: number,
   ) {}
 
@@ -45,7 +44,7 @@ export class Tracks {
   }
 
   /** Where to add this batch's timestamps of one origin. */
-  timestampsOf(stream: number, origin: string | undefined, watermark: number): Timestamps {
+  timestampsOf(stream: number, origin: string | undefined, watermark: number, { loneJump }: JumpRules): Timestamps {
     const { mixed } = this.saved;
     if (origin !== undefined && mixed[stream]?.latest === -Infinity && mixed[stream].witnesses === 0) {
       mixed[stream] = undefined;
@@ -53,13 +52,13 @@ export class Tracks {
     const key = origin ?? stream;
     if (!this.seen.has(key)) {
       const from = (origin === undefined ? mixed[stream] : this.of(origin))?.latest ?? -Infinity;
-      this.seen.set(key, new Timestamps(from, this.maxJump, watermark));
+      this.seen.set(key, new Timestamps(from, loneJump, watermark));
     }
     return this.seen.get(key)!;
   }
 
   /** Moves the tracks on by the batch at hand, and returns those that were heard from. */
-  follow(meta: Meta, statuses: ReadonlyMap<string, InputStatus>, ceiling: number): Set<Track> {
+  follow(meta: Meta, statuses: ReadonlyMap<string, InputStatus>, rules: JumpRules): Set<Track> {
     for (const [origin, { unordered, scattered }] of statuses) {
       const track = this.of(origin);
       if (unordered || scattered) track.held ??= track.latest;
@@ -73,11 +72,12 @@ export class Tracks {
       if (typeof key === 'string') this.of(key).direct = true;
       if (timestamps.count === 0) continue;
       const track = typeof key === 'string' ? this.of(key) : (this.saved.mixed[key] ??= newTrack());
-      follow(track, timestamps, { maxJump: this.maxJump, ceiling, majority: meta.formatOne ? 0 : 0.5 });
+      const behind = typeof key === 'string' ? statuses.get(key)?.behind : meta.inputs.some(({ behind }) => behind);
+      follow(track, timestamps, behind ?? false, rules);
       heard.push(track);
       if (typeof key === 'number') mixed.push(timestamps);
     }
-    return new Set(mixed.length === 0 ? heard : [...heard, ...this.place(mixed, meta, statuses)]);
+    return new Set(mixed.length === 0 ? heard : [...heard, ...this.place(mixed, meta, statuses, rules)]);
   }
 
   /** After a shuffle, moves each track as far as any task has seen its origin come. Returns those that moved. */
@@ -121,7 +121,7 @@ export class Tracks {
   }
 
   /** Moves the partitions whose records may be among the mixed ones. */
-  private place(seen: Timestamps[], meta: Meta, statuses: ReadonlyMap<string, InputStatus>): Track[] {
+  private place(seen: Timestamps[], meta: Meta, statuses: ReadonlyMap<string, InputStatus>, rules: JumpRules): Track[] {
     const { time, slide = 0, inputs, fed } = meta;
     for (const { origin } of inputs) this.of(origin).direct = this.seen.has(origin);
     const candidates = inputs
@@ -133,11 +133,11 @@ export class Tracks {
       .filter(({ track }) => !track.direct);
     this.saved.mixing = candidates.length > 1;
     // The first record of all is believed alone, as it would be with its origin on it.
-    for (const track of this.mixed) if (track.latest === -Infinity) settle(track, time + this.maxJump);
+    for (const track of this.mixed) if (track.latest === -Infinity) settle(track, time + rules.loneJump);
     const latest = Math.max(...this.mixed.map((track) => track.latest));
     if (meta.formatOne) return placeAsFormatOne(candidates, latest);
     // A doubt has to end before its partition counts as idle.
-    return placeMixed(candidates, { seen, latest }, this.maxJump, this.patience - slide);
+    return placeMixed(candidates, { seen, latest }, rules.maxJump, this.patience - slide);
   }
 
   private of(origin: string): Track {

@@ -1,7 +1,7 @@
 import type { InputStatus, Meta } from '../../batch/meta.js';
 import type { Cell } from '../state-space.js';
 import type { Timestamps } from './timestamps.js';
-import { boundOf, newTrack, settle, type Track } from './track.js';
+import { boundOf, newTrack, settle, type JumpRules, type Track } from './track.js';
 import { Tracks, type SavedTracks } from './tracks.js';
 
 /** In milliseconds. */
@@ -11,6 +11,8 @@ export interface WatermarkRules {
   readonly lateness: number;
   readonly idle: number;
   readonly maxJump: number;
+  /** As in `JumpRules`. */
+  readonly loneJump: number;
   /** The watermark at which the operator has let go of every record up to this time. */
   horizon(time: number): number;
 }
@@ -39,6 +41,7 @@ export class Watermark {
   private unheard: string | undefined;
   private readonly state: SavedWatermark;
   private readonly tracks: Tracks;
+  private jumps!: JumpRules;
 
   constructor(
     private readonly cell: Cell<SavedWatermark>,
@@ -47,7 +50,7 @@ export class Watermark {
   ) {
     const mixed = Array.from({ length: streams }, newTrack);
     this.state = cell.get() ?? { value: -Infinity, time: undefined, tracks: new Map(), mixed };
-    this.tracks = new Tracks(this.state, rules.maxJump, Math.min(rules.idle, PATIENCE));
+    this.tracks = new Tracks(this.state, Math.min(rules.idle, PATIENCE));
   }
 
   get value(): number {
@@ -63,9 +66,17 @@ export class Watermark {
     return this.state.tracks.get(origin)?.latest ?? -Infinity;
   }
 
+  /** Starts a batch. */
+  begin({ time, formatOne, wideJumps }: Meta): void {
+    const { maxJump } = this.rules;
+    const loneJump = time < REAL_TIME || wideJumps ? maxJump : this.rules.loneJump;
+    const harmless = loneJump < maxJump ? time + loneJump : -Infinity;
+    this.jumps = { loneJump, maxJump, harmless, ceiling: ceilingAt(time, maxJump), majority: formatOne ? 0 : 0.5 };
+  }
+
   /** Where to add this batch's timestamps of one origin. */
   timestampsOf(stream: number, origin: string | undefined): Timestamps {
-    return this.tracks.timestampsOf(stream, origin, this.value);
+    return this.tracks.timestampsOf(stream, origin, this.value, this.jumps);
   }
 
   /** Ends a batch. One that read no source, in an outage or after the end of the input, does not move the watermark. */
@@ -74,7 +85,7 @@ export class Watermark {
     const meta = this.unheard ? { ...given, inputs: given.inputs.filter(({ unheard }) => !unheard) } : given;
     const statuses = byOrigin(meta.inputs);
     // 1. How far has each partition come?
-    const active = this.tracks.follow(meta, statuses, this.ceiling(meta.time));
+    const active = this.tracks.follow(meta, statuses, this.jumps);
     if (meta.tick === 'read') {
       for (const track of this.tracks.followOtherTasks(statuses, this.rules.operator)) active.add(track);
       // 2. Which are worth waiting for?
@@ -105,7 +116,7 @@ export class Watermark {
 
   /** A timestamp that is further ahead of the batch's time than any jump may be, if a partition has ended on one. */
   disbelieved(): number | undefined {
-    const ceiling = this.ceiling(this.state.time ?? 0);
+    const ceiling = ceilingAt(this.state.time ?? 0, this.jumps.loneJump);
     return this.tracks.all.find(({ witnesses, low }) => witnesses > 0 && low > ceiling)?.low;
   }
 
@@ -115,14 +126,17 @@ export class Watermark {
     const elapsed = Math.min(state.time === undefined ? (slide ?? 0) : time - state.time, slide ?? Infinity);
     state.time = time;
     const { highest, mixed } = this.tracks;
+    const { loneJump, maxJump, harmless } = this.jumps;
+    const ceiling = ceilingAt(time, loneJump);
     const update = (track: Track, behind: boolean, uncertain = false) => {
       const quiet = !behind && !track.behind && !active.has(track);
       track.quiet = quiet ? track.quiet + (unread || uncertain ? 0 : Math.max(0, elapsed)) : 0;
       track.behind = behind;
       // A jump needs no second record if it is the partition's first record, or its last.
       const first = track.latest === -Infinity && !behind;
-      if (track.quiet >= rules.idle) settle(track, first ? this.ceiling(time) : time + rules.maxJump);
-      else if (first) settle(track, Math.min(this.ceiling(time), Math.max(time, highest) + rules.maxJump));
+      if (track.quiet >= rules.idle) settle(track, first ? ceiling : time + loneJump);
+      else if (first) settle(track, Math.min(ceiling, Math.max(time, highest) + maxJump));
+      else if (!behind && track.witnesses > 0) settle(track, Math.min(harmless, track.latest + maxJump));
     };
     for (const track of mixed) update(track, false);
     for (const [origin, track] of state.tracks) {
@@ -150,11 +164,9 @@ export class Watermark {
     this.resting = Math.max(reached, this.value) >= end;
     return reached;
   }
-
-  private ceiling(time: number): number {
-    return time < REAL_TIME ? Infinity : time + this.rules.maxJump;
-  }
 }
+
+const ceilingAt = (time: number, jump: number): number => (time < REAL_TIME ? Infinity : time + jump);
 
 /** Two sources may have partitions of one name. Such a name is as far back as the slower of them. */
 function byOrigin(inputs: readonly InputStatus[]): Map<string, InputStatus> {
