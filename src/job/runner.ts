@@ -6,6 +6,7 @@ import { writeChanges } from '../checkpoint/log-changes.js';
 import { LogWriter } from '../checkpoint/log-format.js';
 import type { StateHome } from '../checkpoint/state-home.js';
 import { inBatch, messageOf, MicroBatchError } from '../common/errors.js';
+import { groupBy } from '../common/group-by.js';
 import { Clock } from '../runtime/clock.js';
 import { drive, Gate, wait, type Eventually, type Coroutine } from '../runtime/eventually.js';
 import { Alarm } from './alarm.js';
@@ -220,7 +221,9 @@ export class Runner {
   /** Opens the sources that have come to be read, and saves where they start, so that a crash cannot move it. */
   private *openSources(): Coroutine<void> {
     const { wanted } = this.feeds;
-    for (const feed of wanted) yield* this.openSource(feed);
+    for (const feeds of groupBy(wanted, (feed) => feed.source.group ?? feed).values())
+      for (const opening of feeds.map((feed) => drive(this.openSource(feed), this.lifetime.signal)))
+        yield* wait(opening);
     if (wanted.length > 0) yield* this.save((checkpoint) => checkpoint.save(this.claims.owners));
   }
 
@@ -236,6 +239,7 @@ export class Runner {
       state: feed.owner.state,
       scratch: () => this.job.state?.scratchOf(jobName, feed.owner.name, logger),
       willReplay: !this.ticking && !!this.checkpoint?.unfinished?.slices.some((s) => s.source === feed.owner.name),
+      followsEventTime: () => this.scope.followsEventTime,
       confirmOwner: () => this.checkpoint?.confirmOwner(),
       end: () => {
         feed.ended = true;

@@ -32,6 +32,7 @@ export class Scope implements JobScope {
   tick = tickMeta('missed', 0, 0);
   tickBeganAt = 0;
   closing = false;
+  followsEventTime = false;
   /** An operator asked for a tick after the end of the input. */
   holding = false;
   /** A stream has completed before the job, and its windows come out after the tick that it ended on. */

@@ -30,6 +30,8 @@ export interface Source<T, L = unknown> {
   readonly table?: boolean;
   /** It records its progress outside the checkpoint, so a job with unsaved state would lose records. */
   readonly commitsOffsets?: boolean;
+  /** Sources of one consumer group wait for each other as they join it, so they are opened together. */
+  readonly group?: string | undefined;
   /** It has no state and would miss records if it waited, so it is opened as `job.run` is called, before the checkpoint. */
   readonly eager?: boolean;
   /** It reads what the job's own earlier stage has sent, so the streams of other sources end without waiting for it. */
@@ -68,6 +70,8 @@ export interface SourceContext {
   scratch(): Scratch | undefined;
   /** `replay` is the next call after `open`, so reading ahead from the saved position would be in vain. */
   readonly willReplay: boolean;
+  /** Some operator of the job has a watermark. That is known from the end of the first tick. */
+  followsEventTime(): boolean;
   /** Fails with `FENCED` if a newer run has taken over the job's checkpoint. */
   confirmOwner(): Eventually<void>;
   /** The next `take` will be the last. When that holds for all sources, the job takes without waiting for the clock. */

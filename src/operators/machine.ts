@@ -28,6 +28,8 @@ export interface Reporter {
   readonly task: TaskScope | undefined;
   readonly keys: KeyWatch | undefined;
   count(counter: Counter, records: number): void;
+  /** Says that it has a watermark. */
+  followsEventTime(): void;
   /** Nothing waits for a handler, but if it returned a Promise that rejects, the job fails. */
   watch(handler: string, result: unknown): void;
   /** Logs the first warning of each kind. */
@@ -56,6 +58,9 @@ export function reporterFor(label: string, job: JobScope | undefined): Reporter 
     task: job?.task,
     keys: job?.task && new KeyWatch(job.task, label),
     count: (counter, records) => job?.count(counter, records),
+    followsEventTime() {
+      if (job) job.followsEventTime = true;
+    },
     watch(handler, result) {
       if (!isPromiseLike(result)) return;
       result.then(undefined, (cause) => {

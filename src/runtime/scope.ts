@@ -74,6 +74,8 @@ export interface JobScope extends Timeline {
   readonly flushing: boolean;
   /** The job has run its last tick. */
   readonly closing: boolean;
+  /** Set by each operator that has a watermark. */
+  followsEventTime: boolean;
 
   /** The same claim always gets the same state, which is restored before the first tick. */
   claimState(claim: StateClaim): StateSpace;

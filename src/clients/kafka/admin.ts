@@ -1,9 +1,10 @@
+import { groupBy } from '../../common/group-by.js';
 import type { Cluster } from './cluster.js';
 import { BrokerError, checked, failOn } from './errors.js';
 import { CreateTopics } from './protocol/cluster-apis.js';
 import { Code } from './protocol/codes.js';
 import { DeleteRecords } from './protocol/log-apis.js';
-import { byTopic, groupBy, type PartitionOffset } from './topic-partition.js';
+import { byTopic, type PartitionOffset } from './topic-partition.js';
 
 export interface NewTopic {
   readonly name: string;

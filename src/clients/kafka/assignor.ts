@@ -1,4 +1,5 @@
-import { groupBy, nameOf, partitionsOf, type TopicPartition } from './topic-partition.js';
+import { groupBy } from '../../common/group-by.js';
+import { nameOf, partitionsOf, type TopicPartition } from './topic-partition.js';
 
 /** What a member tells the leader of its group. */
 export interface Claim {

@@ -1,3 +1,4 @@
+import { groupBy } from '../../common/group-by.js';
 import { MAX_TIMER } from '../../common/duration.js';
 import { giveBack } from '../spare-buffers.js';
 import type { Spilled } from '../spill.js';
@@ -9,7 +10,7 @@ import type { Isolation, Offsets } from './offsets.js';
 import { type Fetched, PartitionReader, type ReaderOptions } from './partition-reader.js';
 import { PositionCheck } from './position-check.js';
 import { Route } from './route.js';
-import { groupBy, nameOf } from './topic-partition.js';
+import { nameOf } from './topic-partition.js';
 
 export interface FetcherOptions {
   readonly isolation: Isolation;

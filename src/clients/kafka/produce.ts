@@ -1,9 +1,10 @@
+import { groupBy } from '../../common/group-by.js';
 import type { Broker } from './broker.js';
 import type { Cluster } from './cluster.js';
 import { BrokerError, hasCode, isRetriable } from './errors.js';
 import { Code } from './protocol/codes.js';
 import { Produce } from './protocol/log-apis.js';
-import { byTopic, groupBy, nameOf, type TopicPartition } from './topic-partition.js';
+import { byTopic, nameOf, type TopicPartition } from './topic-partition.js';
 import { SESSION_LOST, type Transactions } from './transactions.js';
 
 export interface EncodedBatch extends TopicPartition {

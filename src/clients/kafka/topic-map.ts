@@ -1,7 +1,8 @@
+import { groupBy } from '../../common/group-by.js';
 import { BrokerError } from './errors.js';
 import type { Metadata } from './protocol/cluster-apis.js';
 import { Code } from './protocol/codes.js';
-import { groupBy, type TopicPartition } from './topic-partition.js';
+import type { TopicPartition } from './topic-partition.js';
 
 export type MetadataReply = typeof Metadata.response.otherwise;
 

@@ -1,3 +1,5 @@
+import { groupBy } from '../../common/group-by.js';
+
 export interface TopicPartition {
   readonly topic: string;
   readonly partition: number;
@@ -33,17 +35,6 @@ export const byTopicAndPartition = (a: TopicPartition, b: TopicPartition): numbe
 /** Every partition of topics with these numbers of partitions. */
 export function partitionsOf(counts: Iterable<readonly [string, number]>): TopicPartition[] {
   return [...counts].flatMap(([topic, length]) => Array.from({ length }, (_, partition) => ({ topic, partition })));
-}
-
-export function groupBy<T, K>(items: Iterable<T>, keyOf: (item: T) => K): Map<K, T[]> {
-  const groups = new Map<K, T[]>();
-  for (const item of items) {
-    const key = keyOf(item);
-    const group = groups.get(key);
-    if (group) group.push(item);
-    else groups.set(key, [item]);
-  }
-  return groups;
 }
 
 /** The shape in which requests list partitions. */

@@ -41,6 +41,7 @@ export class EventClock<T> {
   ) {
     const { lateness, maxJump, loneJump, idle = Math.max(MINUTE, 10 * (first.slide ?? 0)) } = settings;
     this.idle = idle;
+    reporter.followsEventTime();
     this.watermark = new Watermark(
       space.cell('watermark'),
       { operator: reporter.label, lateness, idle, maxJump, loneJump, horizon },

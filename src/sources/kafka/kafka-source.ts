@@ -28,12 +28,16 @@ export interface SubscriptionLink {
 
 const buffered = (readers: readonly PartitionReader[]) => readers.reduce((sum, { bytes }) => sum + bytes, 0);
 
+/** A partition that cannot be reached is not known to be caught up, so event time must not pass it by. */
+const isBehind = (reader: PartitionReader) => reader.records > 0 || reader.behind || reader.trouble !== undefined;
+
 /** One job's reading of some Kafka partitions. */
 export class KafkaSource implements Source<Message, LoggedRange[]> {
   readonly operator: string;
   readonly name: string | undefined;
   readonly defaultName: string;
   readonly commitsOffsets: boolean;
+  readonly group: string | undefined;
   private decoder!: RangeDecoder;
   private context!: SourceContext;
   private link!: SubscriptionLink;
@@ -51,6 +55,7 @@ export class KafkaSource implements Source<Message, LoggedRange[]> {
     ({ operator: this.operator, name: this.name } = settings);
     this.defaultName = `kafka:${isPattern(settings.topics) ? String(settings.topics) : settings.topics.join(',')}`;
     this.commitsOffsets = settings.groupId !== false;
+    this.group = settings.groupId || undefined;
   }
 
   async open(context: SourceContext): Promise<void> {
@@ -76,13 +81,18 @@ export class KafkaSource implements Source<Message, LoggedRange[]> {
     const { subscription } = this.link;
     partitions.beginTick();
     const { readers } = partitions;
-    await subscription.fetcher.freshen(time);
+    // Event time must not pass the first records of an added partition, so nothing is taken until that is read too.
+    const [complete] = await Promise.all([
+      !this.context.followsEventTime() || subscription.hasAllPartitions(),
+      subscription.fetcher.freshen(time),
+    ]);
     const quotasNow = () => rate.quotas(readers.map((reader) => Math.max(reader.lag, reader.records)));
     // This waits only for records that the broker is known to have, and not for long.
     const wanted = quotasNow();
     await subscription.fetcher.fill(readers, (n) => Math.max(1, wanted[n]), this.context.interval / 2);
 
-    const quotas = subscription.active ? quotasNow() : readers.map(() => 0);
+    const paused = !complete || !subscription.active;
+    const quotas = paused ? readers.map(() => 0) : quotasNow();
     const parts = this.takeFrom(readers, quotas);
     const gauge = subscription.readAhead.gauge();
     const taken = parts.reduce((sum, { spans }) => sum + totalSize(spans), 0);
@@ -92,7 +102,7 @@ export class KafkaSource implements Source<Message, LoggedRange[]> {
     const finished = (reader: PartitionReader) => reader.stopped && reader.records === 0;
     return {
       last: this.settings.bounded && subscription.settled && subscription.active && readers.every(finished),
-      inputs: readers.map((reader) => ({ origin: nameOf(reader), behind: this.isBehind(reader) })),
+      inputs: readers.map((reader) => ({ origin: nameOf(reader), behind: paused || isBehind(reader) })),
       lag: readers.map(({ topic, partition, lag }) => ({ topic, partition, lag })),
       rateLimit: rate.rate(readers.length),
       warning: readers.find(({ trouble }) => trouble)?.trouble,
@@ -128,11 +138,6 @@ export class KafkaSource implements Source<Message, LoggedRange[]> {
     this.deadLetters?.close();
     this.link?.subscription.readAhead.forget(this);
     await this.link?.close();
-  }
-
-  /** A partition that cannot be reached is not known to be caught up, so event time must not pass it by. */
-  private isBehind(reader: PartitionReader): boolean {
-    return reader.records > 0 || reader.behind || !this.link.subscription.active || reader.trouble !== undefined;
   }
 
   /** A partition whose start is still to be looked up has no range. */

@@ -29,7 +29,10 @@ export interface KafkaReadOptions<K extends KafkaDecoder, V extends KafkaDecoder
    * temporary files.
    */
   maxBufferBytes?: number;
-  /** How often to look for new partitions, and for new topics that match a pattern. Default `'10s'`. */
+  /**
+   * How often to look for new partitions, and for new topics that match a pattern. Default `'10s'`. A job that follows
+   * event time also looks for new partitions before each batch.
+   */
   discoveryInterval?: Duration;
   /**
    * Where this process runs, as the brokers' `broker.rack` names it, to fetch from a replica there. The brokers need

@@ -15,7 +15,7 @@ import type { Logger } from '../../common/logger.js';
 import { ReadAhead } from '../read-ahead.js';
 import type { ReadSettings, StreamSettings } from './options.js';
 import { findSoon, Starts } from './starts.js';
-import { type Layout, lookUpTopics, watchTopics } from './topic-watch.js';
+import { type Layout, lookUpTopics, TopicWatch } from './topic-watch.js';
 
 export type SubscriptionSettings = ReadSettings & Pick<StreamSettings, 'start' | 'bounded'>;
 
@@ -46,6 +46,7 @@ export class Subscription {
   readonly maxDecoded: number;
   layout: Layout = new Map();
   private readonly member: GroupMember | undefined;
+  private watch: TopicWatch | undefined;
   private ends: Map<string, number> | undefined;
 
   constructor(
@@ -112,7 +113,13 @@ export class Subscription {
     };
     await adopt(layout);
     if (settings.bounded) return;
-    watchTopics(cluster, settings, layout, adopt).catch((error) => cluster.closed || options.listener.failed(error));
+    this.watch = new TopicWatch(cluster, settings, layout, options.group?.byNumber);
+    this.watch.run(adopt).catch((error) => cluster.closed || options.listener.failed(error));
+  }
+
+  /** Asks the brokers, without waiting long, whether the group has every partition that the topics have now. */
+  hasAllPartitions(): Promise<boolean> | boolean {
+    return this.watch?.isComplete(this.fetcher.options.linger) ?? true;
   }
 
   /** Where `until: 'end'` stops in a partition. */

@@ -11,7 +11,7 @@ import { jsonOf, kafkaStream } from 'rxjs-microbatch/kafka';
 import { adEvents, CAMPAIGNS } from '../../../examples/yahoo-benchmark/events.js';
 import { viewsByCampaign } from '../../../examples/yahoo-benchmark/query.js';
 import { describeWith } from '../../services/jest.js';
-import { topicWith } from '../../support/kafka.js';
+import { growTopic, produce, topicWith } from '../../support/kafka.js';
 import { until } from '../../support/until.js';
 import { recordingLogger } from '../../support/virtual.js';
 
@@ -80,6 +80,41 @@ describeWith(['kafka'], 'event time on Kafka', (services) => {
       expect(progress.filter(({ late }) => late > 0)).toEqual([]);
       // Windows closed while the backlog drained, and not only at its end.
       expect([...written.values()].filter(({ length }) => length > 0).length).toBeGreaterThan(2);
+    },
+  );
+
+  test.each([false, 'group'])(
+    'the first records of an added partition are not late, with groupId %s',
+    async (group) => {
+      const broker = services.kafka.address;
+      const send = (partition, time) => produce(broker, topic, [{ partition, value: String(time) }]);
+      const topic = await topicWith(broker, ['1000'], { partitions: 1 });
+      const { job, values } = jobOn(
+        topic,
+        { groupId: group && topic, discoveryInterval: '1h' },
+        { checkpoint: memoryCheckpoint() },
+      );
+      const [read, seen] = [[], []];
+      const running = job.run(
+        values.pipe(
+          foreachBatch((batch) => read.push(...batch)),
+          keyBy(() => 'all'),
+          eventTimeWindow({ name: 'n', timestamp: Number, length: '10s', create: () => 1, add: (n) => n + 1 }),
+          foreachBatch((batch) => seen.push(...batch)),
+        ),
+      );
+      try {
+        await until(() => read.length > 0);
+        await growTopic(broker, topic, 2);
+        await send(1, 2000);
+        await send(0, 11_000);
+        await until(() => read.includes(11_000));
+        await send(1, 12_000);
+        await until(() => seen.length > 0);
+      } finally {
+        await Promise.all([job.stop(), running]);
+      }
+      expect(seen).toEqual([['all', { start: 0, end: 10_000, value: 2 }]]);
     },
   );
 

@@ -12,6 +12,7 @@ import {
   uniqueName,
   withAdmin,
 } from '../../support/kafka.js';
+import { GroupSession } from '../../../src/clients/kafka/group-session.js';
 import { startProxy } from '../../services/proxy.js';
 import { until } from '../../support/until.js';
 import { drain, failure, follow, numbers, sorted, testJob } from './jobs.js';
@@ -145,6 +146,33 @@ export function groups(broker: () => string) {
     expect((await drain(options, jobOptions)).values()).toEqual(['0', '1']);
     stuck();
     await expect(old.done).rejects.toMatchObject({ code: 'FENCED' });
+  });
+
+  test('after a crash, two streams of one group take their places at once', async () => {
+    const topics = [await topicWith(broker(), ['0']), await topicWith(broker(), ['1'])];
+    const jobOptions = { name: uniqueName('job'), checkpoint: memoryCheckpoint() };
+    const read = async () => {
+      const { job } = testJob(jobOptions);
+      const values = [];
+      const options = { brokers: broker(), startingOffsets: 'earliest', until: 'end', sessionTimeout: '20m' } as const;
+      const collect = foreachBatch((batch) => void values.push(...batch.collect().map(({ value }) => value)));
+      await job.run(...topics.map((topic) => kafkaStream(job, { ...options, topics: [topic] }).pipe(collect)));
+      return sorted(values);
+    };
+    const { leave } = GroupSession.prototype;
+    const unannounced = jest.spyOn(GroupSession.prototype, 'leave').mockImplementation(async function () {
+      if (this.options.groupId !== jobOptions.name) await leave.call(this);
+    });
+    try {
+      expect(await read()).toEqual(['0', '1']);
+      // Which of them leads the group varies.
+      for (const value of ['2', '3', '4']) {
+        await produce(broker(), topics[1], [value]);
+        expect(await read()).toEqual([value]);
+      }
+    } finally {
+      unannounced.mockRestore();
+    }
   });
 
   test('an older process that reaches the group after the newer does not end it', async () => {
