@@ -1,5 +1,6 @@
+import { groupBy } from '../common/group-by.js';
 import { BehaviorSubject } from 'rxjs';
-import { groupBy, type TopicPartition } from '../clients/kafka/topic-partition.js';
+import { type TopicPartition } from '../clients/kafka/topic-partition.js';
 import { MicroBatchError } from '../common/errors.js';
 import { TaskGroup } from './task-group.js';
 import type { JobSettings } from '../job/options.js';

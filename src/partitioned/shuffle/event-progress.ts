@@ -7,6 +7,9 @@ import { progressKey, type InputStatus } from '../../batch/meta.js';
 export const originAfter = (origin: string, shuffle: string, task: number | undefined): string =>
   `${origin}${task === undefined ? '' : ` of task ${task}`} via ${JSON.stringify(shuffle)}`;
 
+/** The partition of a shuffle of this size that carries the news for a task. One that was added later has none of its own. */
+export const newsPartition = (task: number, size: number): number => task % size;
+
 /** One task's part in carrying event time across its shuffles. */
 export class EventProgress {
   /** An event-time operator reads from a shuffle. Otherwise none of this is needed, and none of it is sent. */
@@ -18,7 +21,7 @@ export class EventProgress {
   /** What this task has seen, and has told or is about to. */
   private readonly seen = new Map<string, number>();
   /** What it has yet to tell, by the task to tell. */
-  private news = new Map<number, Record<string, number>>();
+  private readonly news = new Map<number, Record<string, number>>();
 
   follows(inputs: readonly InputStatus[], idle: number): void {
     if (!inputs.some(({ sender, unheard }) => sender !== undefined || unheard)) return;
@@ -37,9 +40,14 @@ export class EventProgress {
     }
   }
 
-  takeNews(): ReadonlyMap<number, Record<string, number>> {
-    const { news } = this;
-    if (news.size > 0) this.news = new Map();
+  /** By the partition that is to carry them, in a shuffle of this size. */
+  takeNews(size: number): ReadonlyMap<number, Record<string, number>> {
+    const news = new Map<number, Record<string, number>>();
+    for (const [task, seen] of this.news) {
+      const to = newsPartition(task, size);
+      news.set(to, { ...news.get(to), ...seen });
+    }
+    this.news.clear();
     return news;
   }
 

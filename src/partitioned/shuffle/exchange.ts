@@ -205,7 +205,11 @@ export class Exchange implements TaskScope, ShuffleTask {
         const { writer, shuffle } = source;
         const siblings = writers.filter((other) => other !== writer && streamOf.get(other) === streamOf.get(writer));
         try {
-          await writer.send(scope, siblings, source === carrier ? this.progress.takeNews() : new Map());
+          await writer.send(
+            scope,
+            siblings,
+            source === carrier ? this.progress.takeNews(source.partitions) : new Map(),
+          );
         } catch (error) {
           throw inBatch(shuffle.label, scope.tick, error, 'SINK_FAILED');
         }

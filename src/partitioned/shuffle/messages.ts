@@ -4,6 +4,7 @@
 // A message's key is its header, and its value is pairs, each a key and a value in the format of checkpoints.
 import type { InputStatus } from '../../batch/meta.js';
 import type { Pair } from '../../batch/types.js';
+import { cursorOf, type RecordSpan } from '../../clients/kafka/record-span.js';
 import { MicroBatchError } from '../../common/errors.js';
 import { decodeValue, encodeValue } from '../../state/codec.js';
 import { ValueReader } from '../../state/value-reader.js';
@@ -31,7 +32,7 @@ export interface Closing {
   readonly siblings?: readonly string[];
   /** The origins that its pairs with no origin may have. */
   readonly fed?: readonly string[];
-  /** How far the sender's operators have seen the receiver's own origins come, by `progressKey`. */
+  /** How far the sender's operators have seen the origins of the receiver and its listeners come, by `progressKey`. */
   readonly seen?: Readonly<Record<string, number>>;
 }
 
@@ -68,6 +69,17 @@ export function decodeHeader(bytes: Uint8Array): Header | undefined {
     'UNSUPPORTED_VERSION',
     `The shuffle '${shuffle}' has a message of format ${version}, and this release reads ${VERSION}. Upgrade rxjs-microbatch.`,
   );
+}
+
+export function* messagesIn(spans: readonly RecordSpan[]) {
+  for (const span of spans) {
+    for (const cursor = cursorOf(span); cursor.next() && cursor.offset < span.until;) {
+      const { offset, bytes, keyStart, keyLength, valueStart, valueLength } = cursor;
+      if (offset < span.from) continue;
+      const header = decodeHeader(bytes.subarray(keyStart, keyStart + keyLength));
+      yield { offset, header, bytes: bytes.subarray(valueStart, valueStart + valueLength) };
+    }
+  }
 }
 
 export function decodePairs(bytes: Uint8Array, count: number): Pair<unknown, unknown>[] {

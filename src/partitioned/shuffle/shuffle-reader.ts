@@ -1,10 +1,10 @@
 import type { PartitionReader } from '../../clients/kafka/partition-reader.js';
-import { cursorOf, type RecordSpan } from '../../clients/kafka/record-span.js';
+import type { RecordSpan } from '../../clients/kafka/record-span.js';
 import type { LogIdentity } from '../../clients/kafka/topic-partition.js';
 import { MicroBatchError } from '../../common/errors.js';
 import { readUntil } from '../../sources/kafka/read-range.js';
 import { firstUntaken, Mailbox, type Cursor, type Piece } from './mailbox.js';
-import { decodeHeader } from './messages.js';
+import { messagesIn } from './messages.js';
 import type { Shuffle } from './options.js';
 import type { ShuffleHost } from './shuffle-host.js';
 import { afresh } from './shuffle-topic.js';
@@ -95,15 +95,10 @@ export class ShuffleReader {
 
   private add(spans: readonly RecordSpan[]): void {
     let [messages, pairs] = [0, 0];
-    for (const span of spans) {
-      for (const cursor = cursorOf(span); cursor.next() && cursor.offset < span.until;) {
-        const { offset, bytes, keyStart, keyLength, valueStart, valueLength } = cursor;
-        if (offset < span.from) continue;
-        const header = decodeHeader(bytes.subarray(keyStart, keyStart + keyLength));
-        if (header?.shuffle !== this.shuffle.id) throw this.foreign(offset, header?.shuffle);
-        this.mailbox.add({ offset, bytes: bytes.subarray(valueStart, valueStart + valueLength), ...header });
-        [messages, pairs] = [messages + 1, pairs + header.count];
-      }
+    for (const { offset, header, bytes } of messagesIn(spans)) {
+      if (header?.shuffle !== this.shuffle.id) throw this.foreign(offset, header?.shuffle);
+      this.mailbox.add({ offset, bytes, ...header });
+      [messages, pairs] = [messages + 1, pairs + header.count];
     }
     if (messages > 0) this.pairsPerMessage = pairs / messages;
   }

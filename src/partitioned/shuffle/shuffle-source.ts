@@ -7,6 +7,8 @@ import type { Slice, Source, SourceContext, TickFeedback } from '../../job/sourc
 import type { StateMap } from '../../state/state-map.js';
 import type { Cell } from '../../state/state-space.js';
 import type { TaskRate } from '../shared-rate.js';
+import { newsPartition } from './event-progress.js';
+import { Listener } from './listener.js';
 import { firstUntaken, pairsIn, type Piece } from './mailbox.js';
 import { decodePairs } from './messages.js';
 import type { Shuffle } from './options.js';
@@ -45,6 +47,7 @@ export class ShuffleSource implements Source<AnyPair, Taken> {
   private times!: StateMap<number, number>;
   private senders!: Senders;
   private reader: ShuffleReader | undefined;
+  private listener: Listener | undefined;
   private rate: TaskRate | undefined;
   private taken = 0;
   /** The last batch left its budget unspent. */
@@ -79,8 +82,11 @@ export class ShuffleSource implements Source<AnyPair, Taken> {
     task.checkIfNew(shuffle, size);
     if (partition >= size) {
       // This task may have been added since the shuffle was made. If no other has used the topic, it is just too small.
-      if (this.savedPartitions || (await host.isUsed(shuffle.topic))) return;
-      throw wrongSize(shuffle, size, host.tasks, false);
+      if (!this.savedPartitions && !(await host.isUsed(shuffle.topic)))
+        throw wrongSize(shuffle, size, host.tasks, false);
+      signal.throwIfAborted();
+      this.listener = new Listener(host, shuffle, newsPartition(partition, size));
+      return this.listener.ready();
     }
 
     const saved = this.position.get();
@@ -122,7 +128,8 @@ export class ShuffleSource implements Source<AnyPair, Taken> {
     const tray = trays.get(this.name);
     if (this.savedPartitions === undefined)
       context.state.cell('partitions').set((this.savedPartitions = this.partitions));
-    if (!reader || !tray) return { ...this.sliceOf([], undefined), last: (this.exhausted = this.writer.ended) };
+    if (!reader || !tray)
+      return { ...this.sliceOf([], undefined), inputs: this.listen(), last: (this.exhausted = this.writer.ended) };
 
     this.starved = tray.budget > 0;
     const slice = this.sliceOf(tray.taken, { position: reader.position, pairs: pairsIn(tray.taken) });
@@ -160,9 +167,20 @@ export class ShuffleSource implements Source<AnyPair, Taken> {
 
   async close(): Promise<void> {
     this.reader?.close();
+    this.listener?.close();
     this.rate?.leave();
     this.task.host.forget(this.throttle);
     await this.writer.close();
+  }
+
+  /** For a task with no partition. Its first batch has a status, by which to learn whether the others need its own. */
+  private listen(): InputStatus[] | undefined {
+    const { progress } = this.task;
+    if (!this.listener) return undefined;
+    if (this.takes++ === 0) return [{ origin: this.shuffle.label, behind: false, unheard: true }];
+    if (progress.needed) return void this.listener.tell(progress);
+    this.listener.close();
+    return (this.listener = undefined);
   }
 
   /** The group's offset is how the senders learn that they can go on. */

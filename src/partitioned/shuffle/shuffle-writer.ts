@@ -61,8 +61,10 @@ export class ShuffleWriter {
     this.check(meta);
     for (const range of meta.offsetRanges)
       if (range.partition === partition) this.upstream.set(range.topic, range.untilOffset);
+    // In a task that has no partition in the shuffles, the stages after them never get a record, so nobody waits for those.
+    const unused = partition >= partitions && this.upstream.size === 0;
     if (meta.tick === 'read' && passesTime(meta) && !meta.unread && !this.task.replaying)
-      this.standing = { inputs: meta.inputs, read: [...this.upstream] };
+      this.standing = { inputs: unused ? [] : meta.inputs, read: [...this.upstream] };
 
     const packer = new Packer(partitions);
     this.packed = { meta, packer };

@@ -2,12 +2,15 @@ import { setTimeout as pause } from 'node:timers/promises';
 import { identity } from 'rxjs';
 import { eventTimeWindow, foreachBatch, keyBy, mapRecords, mapRecordsAsync, partitionForKey } from 'rxjs-microbatch';
 import { shuffleByKey } from 'rxjs-microbatch/kafka';
+import { growTopic } from '../../support/kafka.js';
 import { until } from '../../support/until.js';
 import { gate, INTERVAL, Scene } from './shuffle-scene.js';
 
 /** A key of each of three tasks. */
 const [A, B, C] = [0, 1, 2].map((task) => [...'abcdefghij'].find((key) => partitionForKey(key, 3) === task));
 const at = (key: string, ...times: number[]) => times.map((time) => ({ key, time }));
+
+const spell = ([key, { start, value }]) => `${key}@${start}:${value}`;
 
 /** Counts each key's events by the second, after so many shuffles. */
 const windows =
@@ -32,7 +35,7 @@ const windows =
         add: (n) => n + 1,
         merge: (a, b) => a + b,
       }),
-      mapRecords(([key, { start, value }]) => `${key}@${start}:${value}`),
+      mapRecords(spell),
     );
 
 const late = (s: Scene) => s.progress.reduce((sum, { late }) => sum + late, 0);
@@ -67,6 +70,42 @@ export function eventTimeAcrossShuffles(broker: () => string) {
       const before = await ends();
       await s.ticks(20);
       expect(await ends()).toEqual(before);
+    });
+  }
+
+  const inTwoSteps = (events) =>
+    windows(false)(events).pipe(
+      mapRecords((text) => /(.)@(\d+):(\d+)/.exec(text).slice(1)),
+      keyBy(([key]) => key),
+      shuffleByKey({ name: 'again' }),
+      eventTimeWindow({
+        name: 'sums',
+        length: 1000,
+        idle: false,
+        timestamp: ([, start]) => Number(start),
+        create: ([, , n]) => Number(n),
+        add: (sum, [, , n]) => sum + Number(n),
+      }),
+      mapRecords(spell),
+    );
+
+  for (const [what, pipeline] of [
+    ['a shuffle', windows(false)],
+    ['two shuffles', windows(false, 2)],
+    ['a window between two shuffles', inTwoSteps],
+  ]) {
+    scene(`after ${what}, windows wait for an added partition, and then close`, async (s) => {
+      await s.sendToEach([...at(A, 100), ...at(B, 100)]);
+      s.start(pipeline, { kafka: { discoveryInterval: '1h' } });
+      await s.ticks(5);
+      await growTopic(s.broker, s.topic, 4);
+      await s.send(3, at(A, 200));
+      await s.sendToEach(at(A, 1500));
+      await s.ticks(15);
+      // The task that has B never gets a record of the new partition.
+      await s.send(3, [...at(A, 300), ...at(A, 1600)]);
+      await until(() => s.results.length === 2);
+      expect([s.records, late(s)]).toEqual([[`${A}@0:5`, `${B}@0:3`].sort(), 0]);
     });
   }
 
