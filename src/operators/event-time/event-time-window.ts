@@ -94,6 +94,7 @@ export function eventTimeWindow<K, V, A>(options: object): BatchOperator<Pair<K,
     byHand,
     open<S>(space: StateSpace, folding: Folding<V, S>) {
       const panes = new Panes<K, V, S>(space, folding);
+      for (const start of panes.starts) grid.keep?.(start);
       if (emit === 'update') return new UpdatedWindows(grid, panes, folding.copy);
       return overlapping ? new HoppingWindows(overlapping, panes, folding) : new TumblingWindows(grid, panes);
     },

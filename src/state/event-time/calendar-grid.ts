@@ -32,6 +32,8 @@ export const months = (): Periods => ({
 export class CalendarGrid implements WindowGrid {
   /** Asking `Intl` costs as much as hundreds of records do. */
   private readonly starts = new Map<number, number>();
+  /** By the start that the zone gives today, the one that an open window has. */
+  private readonly kept = new Map<number, number>();
   /** The window that was last asked for. */
   private start = 0;
   private end = 0;
@@ -68,12 +70,20 @@ export class CalendarGrid implements WindowGrid {
     return this.endOf(start);
   }
 
+  /** Another release of Node may have other rules for the zone. */
+  keep(start: number): void {
+    const before = this.lastStart(start);
+    if (before === start) return;
+    this.kept.set(start - before < this.end - start ? before : this.end, start);
+    this.start = this.end = 0;
+  }
+
   private startOf(n: number): number {
     let start = this.starts.get(n);
     if (start === undefined) {
       if (this.starts.size === MAX_CACHED) this.starts.clear();
       this.starts.set(n, (start = this.zone.firstAt(this.periods.start(n) + this.offset)));
     }
-    return start;
+    return this.kept.get(start) ?? start;
   }
 }

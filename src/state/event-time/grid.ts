@@ -8,6 +8,8 @@ export interface WindowGrid {
   endOf(start: number): number;
   /** The start of the window after the one that starts at `start`. */
   nextStart(start: number): number;
+  /** For a grid that can shift between runs: has an open window go on from where it started. */
+  keep?(start: number): void;
 }
 
 /** Where windows of a fixed length lie: one starts at `offset`, and at every multiple of `slide` from there. */

@@ -38,6 +38,10 @@ export class Panes<K, V, A> {
     return this.saved.size;
   }
 
+  get starts(): Iterable<number> {
+    return this.byStart.keys();
+  }
+
   /** The start of the earliest pane that `shift` has not given, or `Infinity`. */
   get next(): number {
     return this.queue.next;

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { agg, eventTimeWindow, memoryCheckpoint } from 'rxjs-microbatch';
 import { batchesOf, collectSync } from 'rxjs-microbatch/testing';
+import { TimeZone } from '../../../src/state/event-time/time-zone.js';
 import { thrownBy } from '../../support/virtual.js';
 import { counting, identity, keyed, listing, runJob, scripted } from './support.js';
 
@@ -118,6 +119,32 @@ describe('in a job', () => {
     );
     const counts = Object.values(output).flatMap((windows) => windows.map(([, { value }]) => value.n));
     expect([counts, late]).toEqual([[4, 1], 0]);
+  });
+
+  test.each([
+    ['final', HOUR],
+    ['final', -HOUR],
+    ['update', HOUR],
+    ['update', -HOUR],
+  ])("with emit: '%s', an open day stays whole when the zone's rules move it by %i ms", async (emit, shift) => {
+    const noon = midnight + 12 * HOUR;
+    const script = [[noon, noon + 1], [noon + 2], [noon + DAY]].map((times) => ({ p: keyed('a', ...times) }));
+    const checkpoint = memoryCheckpoint();
+    const run = (options) =>
+      runJob((job) => scripted(job, script).pipe(eventTimeWindow({ ...newYork, name: 'days', emit })), {
+        checkpoint,
+        ...options,
+      });
+    await run({ ticks: 1 });
+    const { firstAt } = TimeZone.prototype;
+    const newRules = jest.spyOn(TimeZone.prototype, 'firstAt').mockImplementation(function (wall) {
+      return firstAt.call(this, wall) + shift;
+    });
+    const { output } = await run({ startAt: 1000 }).finally(() => newRules.mockRestore());
+    expect(Object.values(output).flat()).toEqual([
+      ['a', { start: midnight, end: midnight + DAY + shift, value: { n: 3 } }],
+      ['a', { start: midnight + DAY + shift, end: midnight + 2 * DAY + shift, value: { n: 1 } }],
+    ]);
   });
 
   test('a day with few records closes on time', async () => {
