@@ -24,6 +24,8 @@ export interface InputStatus {
   readonly behind: boolean;
   /** Records still to come may be as old as any so far, so event time does not follow this batch. */
   readonly unordered?: true;
+  /** Its records come in deliveries, each with those of the time since the last. So its pauses are no idleness. */
+  readonly periodic?: true;
   /** From a source that knows its backlog. */
   readonly arrival?: Arrival;
   /** Set by an operator that stands in for its sources: nothing that it emits later has an event time before this. */

@@ -41,10 +41,11 @@ export class EventClock<T> {
   ) {
     const { lateness, maxJump, loneJump, idle = Math.max(MINUTE, 10 * (first.slide ?? 0)) } = settings;
     this.idle = idle;
+    const pauses = settings.idle === undefined ? 2 : 0;
     reporter.followsEventTime();
     this.watermark = new Watermark(
       space.cell('watermark'),
-      { operator: reporter.label, lateness, idle, maxJump, loneJump, horizon },
+      { operator: reporter.label, lateness, idle, pauses, maxJump, loneJump, horizon },
       streams,
     );
   }
@@ -119,7 +120,7 @@ export class EventClock<T> {
 
   /** Accounts for a record that is left out. */
   late(record: T, timestamp: number): void {
-    const { value: watermark, mixing } = this.watermark;
+    const { value: watermark, mixing, passedIdle } = this.watermark;
     this.reporter.count('late', 1);
     if (this.settings.onLate)
       return this.reporter.watch('onLate', this.settings.onLate(record, { timestamp, watermark }));
@@ -127,7 +128,7 @@ export class EventClock<T> {
       'late',
       () =>
         `a record of time ${timestamp} came after the watermark had reached ${watermark}, and is left out. ` +
-        `Raise lateness, or pass onLate to handle such records.${mixing ? MIXED : ''}${this.counted}`,
+        `Raise lateness, or pass onLate to handle such records.${passedIdle ? IDLE : ''}${mixing ? MIXED : ''}${this.counted}`,
     );
   }
 
@@ -148,6 +149,10 @@ export class EventClock<T> {
     return this.reporter.counts ? ' job.progress$ counts them.' : '';
   }
 }
+
+const IDLE =
+  ' The watermark had gone on without an input that was silent for longer than idle.' +
+  ' To wait for input that comes in spells, such as hourly files, pass idle: false.';
 
 const MIXED =
   ' A step before this one mixes source partitions, which may hide that one is behind the others.' +

@@ -16,7 +16,8 @@ export interface WatermarkOptions<T, S = unknown> extends StateOptions<S> {
   lateness?: Duration;
   /**
    * How long a partition or stream must be caught up and silent before results stop waiting for it, or `false` to
-   * wait for ever. Default: a minute, or ten batches if that is longer.
+   * wait for ever. Default: a minute, or ten batches if that is longer. For files it is at least twice the longest
+   * pause between two so far.
    */
   idle?: Duration | false;
   /**

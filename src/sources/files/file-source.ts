@@ -104,7 +104,7 @@ export class FileSource<T> implements Source<T, FileLog> {
     return {
       ...this.sliceOf(portions, log, this.size.gauge),
       last,
-      inputs: [{ origin: this.context.name, ...status }],
+      inputs: [{ origin: this.context.name, periodic: true, ...status }],
     };
   }
 

@@ -8,6 +8,8 @@ export interface Track {
   latest: number;
   /** How much batch time has passed in which the partition was caught up and gave no record. */
   quiet: number;
+  /** For a periodic source that has given records: the longest that it has since been quiet, before it gave more. */
+  pause?: number;
   /** It was behind at the last tick. */
   behind: boolean;
   /** Its records reach the operator with their origin still on them. */

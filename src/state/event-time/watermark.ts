@@ -10,6 +10,8 @@ export interface WatermarkRules {
   readonly operator: string;
   readonly lateness: number;
   readonly idle: number;
+  /** A periodic source is idle no sooner than after so many times its longest pause. */
+  readonly pauses: number;
   readonly maxJump: number;
   /** As in `JumpRules`. */
   readonly loneJump: number;
@@ -37,6 +39,8 @@ const PATIENCE = 60_000;
 export class Watermark {
   /** Every input is idle, and the watermark has gone as far as it will without more records. */
   resting = false;
+  /** When it last moved, it did so without a partition that had given records and was idle. */
+  passedIdle = false;
   /** A shuffle has not heard from every task. */
   private unheard: string | undefined;
   private readonly state: SavedWatermark;
@@ -92,7 +96,7 @@ export class Watermark {
       this.passTime(meta, statuses, active);
       // 3. The slowest of those decides.
       if (this.unheard) this.resting = false;
-      else this.state.value = Math.max(this.state.value, this.reached());
+      else this.moveTo(this.reached());
       this.tracks.forgetStale(statuses);
     }
     this.tracks.endBatch();
@@ -103,7 +107,7 @@ export class Watermark {
   get obstacle(): string {
     if (this.unheard)
       return `${this.unheard} has not heard from every task. Check that each partition's task is running`;
-    const waitedFor = [...this.state.tracks].filter(([, { quiet }]) => quiet < this.rules.idle);
+    const waitedFor = [...this.state.tracks].filter(([, track]) => !this.isIdle(track));
     const [origin, track] = waitedFor.sort(([, a], [, b]) => (boundOf(a) < boundOf(b) ? -1 : 1))[0] ?? [];
     if (track?.held !== undefined && !track.shuffled)
       return `'${origin}' has files waiting, and any of them may hold older records`;
@@ -120,6 +124,16 @@ export class Watermark {
     return this.tracks.all.find(({ witnesses, low }) => witnesses > 0 && low > ceiling)?.low;
   }
 
+  private isIdle({ quiet, pause = 0 }: Track): boolean {
+    return quiet >= Math.max(this.rules.idle, this.rules.pauses * pause);
+  }
+
+  private moveTo(value: number): void {
+    if (!(value > this.state.value)) return;
+    this.state.value = value;
+    this.passedIdle = this.tracks.all.some((track) => track.latest > -Infinity && this.isIdle(track));
+  }
+
   private passTime({ time, slide, unread }: Meta, statuses: Map<string, InputStatus>, active: Set<Track>): void {
     const { state, rules } = this;
     // However long an outage was, it counts as one batch: nobody was listening.
@@ -130,6 +144,7 @@ export class Watermark {
     const ceiling = ceilingAt(time, loneJump);
     const update = (track: Track, behind: boolean, uncertain = false) => {
       const quiet = !behind && !track.behind && !active.has(track);
+      if (!quiet && track.pause !== undefined) track.pause = Math.max(track.pause, track.quiet);
       track.quiet = quiet ? track.quiet + (unread || uncertain ? 0 : Math.max(0, elapsed)) : 0;
       track.behind = behind;
       // A jump needs no second record if it is the partition's first record, or its last.
@@ -140,17 +155,18 @@ export class Watermark {
     };
     for (const track of mixed) update(track, false);
     for (const [origin, track] of state.tracks) {
-      const { behind = unread && track.behind, watermark, uncertain } = statuses.get(origin) ?? {};
+      const { behind = unread && track.behind, watermark, uncertain, periodic } = statuses.get(origin) ?? {};
       if (watermark !== undefined) Object.assign(track, { latest: watermark, witnesses: 0 });
       update(track, behind, uncertain);
+      if (periodic && track.fed) track.pause ??= 0;
     }
     this.tracks.levelMixed();
   }
 
   private reached(): number {
-    const { lateness, idle, horizon } = this.rules;
+    const { lateness, horizon } = this.rules;
     const { all, placeable, highest } = this.tracks;
-    const waitedFor = placeable.filter(({ quiet }) => quiet < idle);
+    const waitedFor = placeable.filter((track) => !this.isIdle(track));
     this.resting = false;
     if (waitedFor.length > 0)
       return waitedFor.reduce((lowest, track) => Math.min(lowest, boundOf(track)), Infinity) - lateness;

@@ -152,7 +152,7 @@ test('a table warns of a bad file once, and again when the fault changes', async
 
 describe('event time is told that a file source is behind', () => {
   const inputsOf = (batch) => batch.meta.inputs;
-  const status = (behind) => [{ origin: `files:${folder.root}`, behind }];
+  const status = (behind) => [{ origin: `files:${folder.root}`, behind, periodic: true }];
 
   /** The inputs of every batch, empty ones too. */
   function statuses(options) {

@@ -24,7 +24,7 @@ export const spell = ([key, { start, end, value }]) => `${key} ${start}-${end}: 
  * A source with named partitions. Each tick of the script gives, for each partition, its records or
  * `{ records, behind }`. Its place in the script is checkpointed, and after the script it ends unless `endless`.
  */
-export function scripted(job, script, { name = 'script', endless = false } = {}) {
+export function scripted(job, script, { name = 'script', endless = false, periodic = false } = {}) {
   let position;
   const sliceAt = (n) => {
     position.set(n + 1);
@@ -41,7 +41,7 @@ export function scripted(job, script, { name = 'script', endless = false } = {})
       log: n,
       records: parts.reduce((sum, { records }) => sum + records.length, 0),
       last: !endless && n >= script.length - 1,
-      inputs: parts.map(({ origin, behind }) => ({ origin, behind })),
+      inputs: parts.map(({ origin, behind }) => ({ origin, behind, ...(periodic && { periodic }) })),
     };
   };
   return addSource(job, {

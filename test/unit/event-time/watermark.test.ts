@@ -162,6 +162,37 @@ describe('idleness', () => {
   });
 });
 
+describe('a source of files, each with the 100 seconds before it', () => {
+  const script = Array.from({ length: 1001 }, (_, second) => ({
+    p: second % 100 === 0 && second > 0 ? a(...Array.from({ length: 100 }, (_, n) => (second - 100 + n) * 1000)) : [],
+  }));
+  const run = (options, { ticks = 1300, ...job } = {}) => {
+    const window = eventTimeWindow({ ...counting, length: '4m', name: 'counts', ...options });
+    return runWindows((job) => scripted(job, script, { periodic: true, endless: true }).pipe(window), {
+      ticks,
+      ...job,
+    });
+  };
+  const all = [0, 1, 2, 3, 4].map((n) => `a ${n * 240_000}-${(n + 1) * 240_000}: ${n < 4 ? 240 : 40}`);
+
+  test('is waited for once it has shown its pace, and its last window still comes out', async () => {
+    const { output, late } = await run({});
+    expect([Object.values(output).flat(), late]).toEqual([all, 0]);
+  });
+
+  test('keeps that pace through a restart', async () => {
+    const checkpoint = memoryCheckpoint();
+    const runs = [await run({}, { checkpoint, ticks: 210 }), await run({}, { checkpoint, startAt: 210_000 })];
+    expect(runs.flatMap(({ output }) => Object.values(output).flat())).toEqual(all);
+  });
+
+  test('is idle after an idle that is given, and the warning for what is then late says so', async () => {
+    const { late, warnings } = await run({ idle: '1m' });
+    expect(late).toBeGreaterThan(0);
+    expect(warnings).toEqual([expect.stringContaining('pass idle: false')]);
+  });
+});
+
 describe('a timestamp far in the future', () => {
   const stray = NOW + YEAR;
 
