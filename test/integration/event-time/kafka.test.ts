@@ -1,3 +1,4 @@
+import { firstValueFrom, skip } from 'rxjs';
 import {
   createJob,
   eventTimeWindow,
@@ -10,6 +11,7 @@ import {
 import { jsonOf, kafkaStream } from 'rxjs-microbatch/kafka';
 import { adEvents, CAMPAIGNS } from '../../../examples/yahoo-benchmark/events.js';
 import { viewsByCampaign } from '../../../examples/yahoo-benchmark/query.js';
+import { AssignedPartitions } from '../../../src/sources/kafka/assigned-partitions.js';
 import { describeWith } from '../../services/jest.js';
 import { growTopic, produce, topicWith } from '../../support/kafka.js';
 import { until } from '../../support/until.js';
@@ -105,9 +107,21 @@ describeWith(['kafka'], 'event time on Kafka', (services) => {
       );
       try {
         await until(() => read.length > 0);
+        // The others get newer records while the job is still taking on the partition.
+        const { add } = AssignedPartitions.prototype;
+        let resolve;
+        const sent = new Promise((done) => (resolve = done));
+        const adding = jest.spyOn(AssignedPartitions.prototype, 'add').mockImplementationOnce(async function (added) {
+          await sent;
+          return add.call(this, added);
+        });
         await growTopic(broker, topic, 2);
+        await until(() => adding.mock.calls.length > 0);
+        adding.mockRestore();
         await send(1, 2000);
         await send(0, 11_000);
+        await firstValueFrom(job.progress$.pipe(skip(5)));
+        resolve();
         await until(() => read.includes(11_000));
         await send(1, 12_000);
         await until(() => seen.length > 0);

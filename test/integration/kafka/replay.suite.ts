@@ -185,6 +185,7 @@ export function replay(broker: () => string) {
       signal: new AbortController().signal,
       waitingOn() {},
       count() {},
+      followsEventTime: () => false,
     });
     try {
       const { plan } = await source.replay([{ ...range(1, 4), count: 3, dead: [2] }]);

@@ -99,6 +99,7 @@ export function eventTimeAcrossShuffles(broker: () => string) {
       s.start(pipeline, { kafka: { discoveryInterval: '1h' } });
       await s.ticks(5);
       await growTopic(s.broker, s.topic, 4);
+      await until(() => s.logger.lines.some((line) => line.includes('the input has grown')));
       await s.send(3, at(A, 200));
       await s.sendToEach(at(A, 1500));
       await s.ticks(15);
