@@ -10,7 +10,7 @@ import { addSource, checkJob, type Job } from '../../job/job.js';
 import type { SourceContext } from '../../job/source.js';
 import { tableSource, UNCHANGED } from '../table-stream.js';
 import { checkDirectory, DIRECTORY_OPTIONS, type DirectoryOptions } from './directory-options.js';
-import { Newest, versionIn } from './newest.js';
+import { isSameVersion, Newest } from './newest.js';
 import { errorIn, isAtRest, readFile } from './read-file.js';
 import type { Found } from './scanner.js';
 
@@ -60,7 +60,7 @@ export function latestFileTable<T, K, V>(job: Job, given: LatestFileTableOptions
   const value = check.function('value', options.value ?? ((record: T) => record as unknown as V));
   const byName = check.oneOf('newest', options.newest ?? 'modified', ['modified', 'name']) === 'name';
   let newest: Newest | undefined;
-  let loaded: string | undefined;
+  let loaded: Found | undefined;
   let reading = false;
 
   async function* rowsOf(found: Found, signal: AbortSignal): AsyncGenerator<Pair<K, V>> {
@@ -81,17 +81,17 @@ export function latestFileTable<T, K, V>(job: Job, given: LatestFileTableOptions
       const advice = 'If it is not meant to be the table, remove it or leave it out with `include`.';
       logger.warn(`latestFileTable: ${found.entry.path} has no rows, so the table is empty. ${advice}`);
     }
-    loaded = versionIn(found);
+    loaded = found;
   }
 
   async function load({ signal }: { signal: AbortSignal }) {
     reading = false;
-    const found = await (newest ??= new Newest(directory, byName, logger, signal)).find(loaded);
+    newest ??= new Newest(directory, byName, logger, signal);
+    const starting = !waits.inBackground;
+    const found = await (starting ? newest.first() : newest.next(loaded));
     reading = true;
-    if (found) return versionIn(found) === loaded ? UNCHANGED : rowsOf(found, signal);
-    if (loaded === undefined)
-      logger.warn(`latestFileTable: ${directory.path} has no complete file yet, so the table is empty.`);
-    loaded ??= '';
+    if (found) return isSameVersion(found, loaded) ? UNCHANGED : rowsOf(found, signal);
+    if (starting) logger.warn(`latestFileTable: ${directory.path} has no complete file yet, so the table is empty.`);
     return UNCHANGED;
   }
 

@@ -1,20 +1,23 @@
 import { setTimeout as pause } from 'node:timers/promises';
-import { versionOf } from '../../clients/files/file-system.js';
+import { type FileEntry, versionOf } from '../../clients/files/file-system.js';
 import type { Logger } from '../../common/logger.js';
 import type { Directory } from './directory-options.js';
 import { valuesIn } from './names.js';
 import { isAtRest } from './read-file.js';
-import { type Found, Scanner } from './scanner.js';
+import { byAge, type Found, PATIENCE, Scanner } from './scanner.js';
 
 const BY_NAME = new Intl.Collator('en', { numeric: true });
+
+const isEmpty = ({ entry }: Found) => !entry.isFolder && entry.size === 0;
 
 /** Finds the newest complete file or folder, each time that it is asked. */
 export class Newest {
   private readonly scanner: Scanner;
-  /** The last scan, and what could be a table in it, newest first. */
-  private last: { found: Found[]; candidates: Found[] } | undefined;
-
+  /** The last scan as it came, newest first, and without its empty files. */
+  private last: { found: Found[]; all: Found[]; candidates: Found[] } | undefined;
   private warned = false;
+  /** The version that was last said to be kept. */
+  private kept: Found | undefined;
 
   constructor(
     private readonly directory: Directory,
@@ -25,26 +28,72 @@ export class Newest {
     this.scanner = new Scanner(directory, 'table', logger, signal);
   }
 
-  /** @param loaded The version in use. With none, it waits for a file that is being written. */
-  async find(loaded: string | undefined): Promise<Found | undefined> {
-    for (let waited = false; ; waited = true) {
-      const candidates = this.candidatesIn(await this.scanner.scan());
+  /** The version to start with. The newest may be in the middle of an overwrite, so it is waited for. */
+  async first(): Promise<Found | undefined> {
+    const deadline = performance.now() + this.directory.settle + PATIENCE;
+    for (let awaited: Found | undefined; ; await this.settle()) {
+      const { all, candidates } = await this.scan();
       if (candidates.length === 0) return undefined;
-      if (waited || candidates[0].settled) {
-        for (const found of candidates) if (versionIn(found) === loaded || (await this.isComplete(found))) return found;
-        if (loaded !== undefined) return undefined;
-      }
-      await pause(this.directory.settle + 10, undefined, { signal: this.signal });
+      // It stays with one file, since newer ones may never stop coming.
+      awaited = all.find(({ entry }) => entry.path === awaited?.entry.path) ?? all[0];
+      const found = await this.firstComplete(candidates);
+      if (!found) continue;
+      if (all.indexOf(found) <= all.indexOf(awaited)) return found;
+      const longEmpty = isEmpty(awaited) && Date.now() - awaited.entry.modified > PATIENCE;
+      if (!longEmpty && performance.now() < deadline) continue;
+      this.logger.warn(
+        `latestFileTable: ${awaited.entry.path} has been empty, open or changing for over a minute, so the table ` +
+          `starts as the older ${found.entry.path}. If it is not meant to be the table, leave it out with \`include\`.`,
+      );
+      return found;
     }
   }
 
-  private candidatesIn(found: Found[]): Found[] {
-    if (found === this.last?.found) return this.last.candidates;
-    const candidates = found.filter(({ entry }) => entry.isFolder || entry.size > 0).reverse();
-    if (this.byName) candidates.sort((a, b) => BY_NAME.compare(b.entry.path, a.entry.path));
-    this.last = { found, candidates };
+  /** The version to have in place of `loaded`, which may be the same one, or nothing if that is to stay. */
+  async next(loaded: Found | undefined): Promise<Found | undefined> {
+    let { candidates } = await this.scan();
+    if (candidates[0]?.settled === false) {
+      await this.settle();
+      ({ candidates } = await this.scan());
+    }
+    const found = await this.firstComplete(candidates, loaded);
+    if (!found || !loaded || this.compare(found.entry, loaded.entry) >= 0) return found;
+
+    // An older version comes back only if nothing that is being written would replace it.
+    if (found !== candidates[0]) return undefined;
+    const { path } = loaded.entry;
+    const holdsIt = ({ entry, files }: Found) =>
+      entry.path === path || files.some((file) => file.path === loaded.files[0]?.path);
+    if (candidates.some(holdsIt) || !(await this.directory.fs.stat(path, this.signal))) return found;
+    if (this.kept !== loaded)
+      this.logger.warn(
+        `latestFileTable: ${path} is now empty or unfinished, so the table stays as it is. ` +
+          `To go back to ${found.entry.path}, delete it.`,
+      );
+    this.kept = loaded;
+    return undefined;
+  }
+
+  private settle(): Promise<void> {
+    return pause(this.directory.settle + 10, undefined, { signal: this.signal });
+  }
+
+  private compare(a: FileEntry, b: FileEntry): number {
+    return this.byName ? BY_NAME.compare(a.path, b.path) : byAge(a, b);
+  }
+
+  private async scan() {
+    const found = await this.scanner.scan();
+    if (found === this.last?.found) return this.last;
+    const all = [...found].sort((a, b) => this.compare(a.entry, b.entry)).reverse();
+    const candidates = all.filter((one) => !isEmpty(one));
     this.warnOfParts(candidates);
-    return candidates;
+    return (this.last = { found, all, candidates });
+  }
+
+  private async firstComplete(candidates: Found[], loaded?: Found): Promise<Found | undefined> {
+    for (const found of candidates) if (isSameVersion(found, loaded) || (await this.isComplete(found))) return found;
+    return undefined;
   }
 
   /** Many tools spread one table over `name=value` folders and write no `_SUCCESS`. */
@@ -69,4 +118,6 @@ export class Newest {
   }
 }
 
-export const versionIn = ({ entry, files }: Found) => [entry.path, ...files.map(versionOf)].join();
+const versionIn = ({ entry, files }: Found) => [entry.path, ...files.map(versionOf)].join();
+
+export const isSameVersion = (a: Found, b: Found | undefined): boolean => !!b && versionIn(a) === versionIn(b);

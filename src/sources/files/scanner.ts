@@ -11,6 +11,12 @@ export interface Found extends Unit {
   readonly settled: boolean;
 }
 
+/** How long a file may go on changing before a source says so, and stops waiting for it. */
+export const PATIENCE = 60_000;
+
+export const byAge = (a: FileEntry, b: FileEntry): number =>
+  a.modified - b.modified || byName(a, b) || (a.path < b.path ? -1 : Number(a.path > b.path));
+
 /** Lists a directory again and again, and notices what has stopped changing. */
 export class Scanner {
   private readonly listings: Listings;
@@ -87,7 +93,7 @@ export class Scanner {
       seen.set(entry.path, age);
       return { entry, files, settled: now - age.since >= this.directory.settle };
     });
-    found.sort(({ entry: a }, { entry: b }) => a.modified - b.modified || byName(a, b) || (a.path < b.path ? -1 : 1));
+    found.sort((a, b) => byAge(a.entry, b.entry));
     this.seen = seen;
     this.steady = found.every(({ settled }) => settled) ? found : undefined;
     return found;

@@ -7,11 +7,8 @@ import type { FileStreamSettings } from './file-stream-options.js';
 import { Intake } from './intake.js';
 import { type FileRecord, recordOf } from './ledger.js';
 import { errorIn, isAtRest, isPassing } from './read-file.js';
-import { type Found, Scanner } from './scanner.js';
+import { type Found, PATIENCE, Scanner } from './scanner.js';
 import type { FoundFile } from './walk.js';
-
-/** How long a file may go on changing before the stream says so, and event time stops waiting for it. */
-const PATIENCE = 60_000;
 
 /** Watches the directory, and reads each new file into the backlog as far as there is room. */
 export class Watcher {
