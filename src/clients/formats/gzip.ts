@@ -47,11 +47,31 @@ async function* gunzipAll(content: AsyncIterable<Buffer>): AsyncGenerator<Buffer
   }
 }
 
-/** Unpacks gzip, which it knows by the first bytes and not by the name. Anything else passes unchanged. */
-export async function* gunzipIfNeeded(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
-  const [start, content] = await peek(chunks, 3);
+/** A file that unpacks to more than this is read twice, in place of being kept in memory. */
+const KEPT_BYTES = 4 * 2 ** 20;
+
+/** Damage can unpack to plausible text, and the checksum comes last. So nothing is given until all has passed. */
+async function* gunzipChecked(content: AsyncIterable<Buffer>, again: () => AsyncIterable<Buffer>) {
+  const kept: Buffer[] = [];
+  let size = 0;
+  for await (const chunk of gunzipAll(content)) {
+    if ((size += chunk.length) <= KEPT_BYTES) kept.push(chunk);
+    else kept.length = 0;
+  }
+  yield* size <= KEPT_BYTES ? kept : gunzipAll(again());
+}
+
+/**
+ * Unpacks gzip, which it knows by the first bytes and not by the name. Anything else passes unchanged.
+ *
+ * @param read Gives the file from its start, each time that it is called.
+ * @param trusted Its checksums need not be checked before its content is given.
+ */
+export async function* gunzipIfNeeded(read: () => AsyncIterable<Buffer>, trusted = false): AsyncGenerator<Buffer> {
+  const [start, content] = await peek(read(), 3);
   try {
-    yield* isGzip(start) ? gunzipAll(content) : content;
+    if (!isGzip(start)) yield* content;
+    else yield* trusted ? gunzipAll(content) : gunzipChecked(content, read);
   } catch (error) {
     if (!/^Z_/.test((error as { code?: string }).code ?? '')) throw error;
     throw undecodable(`its gzip data is damaged or cut short (${messageOf(error)}). Copy the file again.`, error);

@@ -6,7 +6,7 @@ import type { FoundFile } from './walk.js';
 const REMEMBERED = 1000;
 
 /** A file that was never read is known only by its name. */
-const keyOf = ({ head, unpacked, place }: FileRecord) => unpacked ?? head ?? `/${place}`;
+export const keyOf = ({ head, unpacked, place }: FileRecord) => unpacked ?? head ?? `/${place}`;
 
 /** The hash of a short file changes as it grows, so it is known by its name too. */
 const keysOf = (record: FileRecord) =>

@@ -6,6 +6,7 @@ import type { StateMap } from '../../state/state-map.js';
 import type { MemoryGauge } from '../memory-gauge.js';
 import { ReadAhead } from '../read-ahead.js';
 import type { FileRange } from './backlog.js';
+import { keyOf } from './copies.js';
 import { type Portion, type Span, spanOf, whereIs } from './group.js';
 import { Hold } from './hold.js';
 import { Watcher } from './watcher.js';
@@ -110,7 +111,10 @@ export class FileSource<T> implements Source<T, FileLog> {
 
   async replay(log: FileLog): Promise<Slice<T, FileLog>> {
     const portions = await replayRanges(this.settings, log.ranges, this.context, this.readAhead);
-    for (const { file } of log.ranges) this.files.set(file.id, file);
+    for (const { file, from } of log.ranges) {
+      if (from > 0 && !this.files.get(file.id)) this.forgetFormer(file, from);
+      this.files.set(file.id, file);
+    }
     this.hold.holding = log.holding ?? false;
     await this.startWatcher(false);
     return this.sliceOf(portions, log, this.readAhead.gauge());
@@ -169,6 +173,14 @@ export class FileSource<T> implements Source<T, FileLog> {
       () => finish({}),
       (error: unknown) => finish({ error }),
     );
+  }
+
+  /** A mended or packed file has a new id. The log does not say which record it went on from. */
+  private forgetFormer(file: FileRecord, from: number): void {
+    const former = Array.from(this.files, ({ value }) => value).find(
+      (record) => !record.done && record.taken === from && (record.head === file.head || keyOf(record) === keyOf(file)),
+    );
+    if (former) this.files.delete(former.id);
   }
 
   private wasThere(place: string): boolean {

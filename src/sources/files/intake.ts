@@ -1,4 +1,5 @@
-import { readStart } from '../../clients/files/file-system.js';
+import { hasCode, readStart } from '../../clients/files/file-system.js';
+import { MicroBatchError } from '../../common/errors.js';
 import type { Logger } from '../../common/logger.js';
 import type { Backlog } from './backlog.js';
 import { Copies, isRepacked } from './copies.js';
@@ -14,6 +15,18 @@ const MAX_COPY_WARNINGS = 10;
 /** Of a file that starts as it did. */
 const mayHaveChanged = (record: FileRecord, file: FoundFile) =>
   record.size !== file.size || (file.size > HEAD_BYTES && record.modified !== file.modified);
+
+/** Adds to a fault in a file's content how far the file got, which decides how it may be mended. */
+function withProgress(error: unknown, { taken }: FileRecord): unknown {
+  if (!hasCode(error, 'DECODE_FAILED', 'CORRUPT_DATA', 'LIMIT_EXCEEDED')) return error;
+  const { code, message, cause } = error as MicroBatchError;
+  const progress =
+    taken === 0
+      ? 'None of its records has been taken.'
+      : `Only its first ${taken} records have been taken. If you mend it, keep its name and leave all above the ` +
+        'fault byte for byte as it is, or they may count twice.';
+  return new MicroBatchError(code, `${message.replace(/(?<![.?!])$/, '.')} ${progress}`, { cause });
+}
 
 /** Reads into the backlog what has not been read of a file, and keeps the ledger. */
 export class Intake {
@@ -40,12 +53,16 @@ export class Intake {
     const { renamed, gone } = this.ledger.observe(files, full);
     for (const record of renamed) this.remember(record);
     this.warnOfUnfinished(gone);
-    for (const record of gone) this.forget(record);
+    for (const record of gone) if (record.done || record.taken === 0) this.forget(record);
   }
 
+  /** Their records are kept, so that a file which comes back mended goes on where it stopped. */
   warnOfUnfinished(missing: Iterable<FileRecord>): void {
-    for (const { done, place, taken } of missing)
-      if (!done) this.warn(`${place} was removed after ${taken} records. The rest was not read.`);
+    for (const record of missing) {
+      if (record.done || record.away) continue;
+      this.warn(`${record.place} was removed after ${record.taken} records. The rest was not read.`);
+      if (record.taken > 0) this.remember({ ...record, away: true });
+    }
   }
 
   async read(file: FoundFile): Promise<void> {
@@ -65,11 +82,15 @@ export class Intake {
     // One group is held back: the last must carry `done`, and a small file with a fault gives nothing until mended.
     let held: Group | undefined;
     const context = { logger, signal, firstRules: !record.skipsHeaders, overflow: this.backlog.overflow };
-    for await (const group of readFile(directory, file, record.taken, context)) {
-      if (held) advance(held, false);
-      held = group;
-      await this.backlog.hasRoom();
-      signal.throwIfAborted();
+    try {
+      for await (const group of readFile(directory, file, record.taken, context)) {
+        if (held) advance(held, false);
+        held = group;
+        await this.backlog.hasRoom();
+        signal.throwIfAborted();
+      }
+    } catch (error) {
+      throw withProgress(error, record);
     }
     advance(held, true);
   }
@@ -82,7 +103,7 @@ export class Intake {
   private recognise(file: FoundFile, fresh: FileRecord, head: Buffer): FileRecord | undefined {
     const earlier = this.ledger.recordFor(file);
     const same = earlier !== undefined && isSameFile(earlier, file, head);
-    if (earlier) this.explain(earlier, file, same);
+    if (earlier && !(same && isRepacked(earlier, fresh, file))) this.explain(earlier, file, same);
     if (earlier && earlier.id !== file.id) this.forget(earlier);
     if (same) return earlier;
 

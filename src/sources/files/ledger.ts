@@ -18,6 +18,8 @@ export interface FileRecord {
   /** How many of its records have been taken. */
   readonly taken: number;
   readonly done: boolean;
+  /** It left the directory when it had been read in part, and that has been reported. */
+  readonly away?: boolean;
 }
 
 export const HEAD_BYTES = 4096;
@@ -40,25 +42,37 @@ export const sameTime = (record: FileRecord, file: FoundFile): boolean =>
 export const startsAlike = (record: FileRecord, head: Buffer): boolean =>
   record.head === hashOf(head.subarray(0, record.size));
 
+/** The same, whichever of the two is gzip and however it was packed. */
+export function unpacksAlike(record: FileRecord, head: Buffer): boolean {
+  const plain = (gunzipStart(head) ?? head).subarray(0, HEAD_BYTES);
+  return record.unpacked ? record.unpacked === hashOf(plain) : startsAlike(record, plain);
+}
+
+/** What `gzip` or `gunzip` would call a file. */
+export const repackedName = (place: string): string => (place.endsWith('.gz') ? place.slice(0, -3) : `${place}.gz`);
+
 /**
  * Whether `file` is the one that `record` is about, or new content. It has the record's id or else its place.
  *
  * | The record is of a file that was | It is the same file if                                                  |
  * | -------------------------------- | ----------------------------------------------------------------------- |
  * | skipped                          | its size and time are the same                                          |
- * | read in part                     | it starts alike, so that a bad line further down can be mended          |
+ * | read in part                     | it starts alike, packed or not: a bad line further down can be mended   |
  * | read, with this id               | it starts alike and has not shrunk: it was touched or appended to       |
  * | read, with another id            | size, time and start are the same: the directory was copied or restored |
  */
 export function isSameFile(record: FileRecord, file: FoundFile, head: Buffer): boolean {
   const untouched = record.size === file.size && sameTime(record, file);
   if (record.head === null) return untouched;
-  if (!startsAlike(record, head)) return false;
-  return !record.done || (record.id === file.id ? file.size >= record.size : untouched);
+  if (!record.done) return startsAlike(record, head) || unpacksAlike(record, head);
+  return startsAlike(record, head) && (record.id === file.id ? file.size >= record.size : untouched);
 }
 
 /** A file can be missing from one listing because it was renamed during it. */
 const SCANS_TO_FORGET = 3;
+
+/** `gzip` and `gunzip` keep a file's time, also if it was renamed first. */
+const stampOf = (place: string, modified: number) => `/${Math.floor(modified / 1000)}/${place.endsWith('.gz')}`;
 
 /** The files that have been read so far, which is ahead of those that have been taken into batches. */
 export class Ledger {
@@ -82,7 +96,7 @@ export class Ledger {
     this.byId.delete(record.id);
     this.absences.delete(record.id);
     if (this.byPlace.get(record.place)?.id === record.id) this.byPlace.delete(record.place);
-    if (this.orphans.get(record.place) === record) this.orphans.delete(record.place);
+    if (this.orphans.get(record.place)?.id === record.id) this.orphans.delete(record.place);
   }
 
   /**
@@ -94,13 +108,19 @@ export class Ledger {
     const present = (this.present = new Map(files.map((file) => [file.id, file])));
     const renamed: FileRecord[] = [];
     const places = new Set(files.map(({ place }) => place));
+    // Until a new file has settled and been looked into, it may be a missing one that was packed or unpacked.
+    const unknown = files.filter(({ id, size }) => size > 0 && !this.byId.has(id));
+    const traces = new Set(unknown.flatMap(({ place, modified }) => [place, stampOf(place, modified)]));
+    const mayBeThere = ({ place, modified }: FileRecord) =>
+      places.has(place) || traces.has(repackedName(place)) || traces.has(stampOf(repackedName(place), modified));
     const gone: FileRecord[] = [];
     this.orphans = new Map();
     for (const record of this.byId.values()) {
       const file = present.get(record.id);
       if (!file) this.orphans.set(record.place, record);
       else if (file.place !== record.place && this.isFinished(file)) renamed.push({ ...record, place: file.place });
-      const absences = file || places.has(record.place) ? 0 : (this.absences.get(record.id) ?? 0) + Number(full);
+      const absences =
+        file || record.away || mayBeThere(record) ? 0 : (this.absences.get(record.id) ?? 0) + Number(full);
       if (absences === 0) this.absences.delete(record.id);
       else if (absences < SCANS_TO_FORGET) this.absences.set(record.id, absences);
       else gone.push(record);
@@ -134,7 +154,8 @@ export class Ledger {
   recordFor(file: FoundFile): FileRecord | undefined {
     const record = this.byId.get(file.id);
     const recycled = file.idIsRecycled && record?.place !== file.place && record?.modified !== file.modified;
-    return (recycled ? undefined : record) ?? this.orphans.get(file.place);
+    const repacked = this.orphans.get(repackedName(file.place));
+    return (recycled ? undefined : record) ?? this.orphans.get(file.place) ?? (repacked?.done ? undefined : repacked);
   }
 
   isFinished(file: FoundFile): boolean {

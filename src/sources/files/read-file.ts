@@ -28,6 +28,8 @@ interface ReadOptions {
   readonly signal: AbortSignal;
   readonly firstRules?: boolean;
   readonly overflow?: Overflow;
+  /** As in `gunzipIfNeeded`. */
+  readonly trusted?: boolean;
 }
 
 /** The records of a file from number `from` on, counted from 0. No group is empty. */
@@ -35,17 +37,20 @@ export async function* readFile(
   directory: Directory,
   file: FoundFile,
   from: number,
-  { logger, signal, firstRules, overflow }: ReadOptions,
+  { logger, signal, firstRules, overflow, trusted }: ReadOptions,
 ): AsyncGenerator<Group> {
   if (file.size === 0) return;
-  const source = directory.fs.read(file, signal)[Symbol.asyncIterator]();
+  let source: AsyncIterator<Buffer> | undefined;
+  const read = () => ({
+    [Symbol.asyncIterator]: () => (source = directory.fs.read(file, signal)[Symbol.asyncIterator]()),
+  });
   let [bytes, memory] = [0, 0];
   // Kept apart, because a user's format may swallow or rewrap what reading threw.
   let fault: unknown;
 
   async function* content() {
     try {
-      for await (const chunk of gunzipIfNeeded({ [Symbol.asyncIterator]: () => source })) {
+      for await (const chunk of gunzipIfNeeded(read, trusted)) {
         signal.throwIfAborted();
         bytes += chunk.length;
         yield chunk;
@@ -92,7 +97,7 @@ export async function* readFile(
   } catch (error) {
     throw errorIn(directory, file, fault ?? error, fault ? 'SOURCE_FAILED' : 'DECODE_FAILED');
   } finally {
-    await source.return?.();
+    await source?.return?.();
   }
 }
 

@@ -1,11 +1,12 @@
-import { hasCode, readStart } from '../../clients/files/file-system.js';
+import { hasCode, readStart, versionOf } from '../../clients/files/file-system.js';
 import { MicroBatchError } from '../../common/errors.js';
 import type { SourceContext } from '../../job/source.js';
 import type { ReadAhead } from '../read-ahead.js';
 import type { FileRange } from './backlog.js';
+import { isRepacked } from './copies.js';
 import type { FileStreamSettings } from './file-stream-options.js';
 import { type Group, partOf, type Portion } from './group.js';
-import { HEAD_BYTES, startsAlike } from './ledger.js';
+import { type FileRecord, HEAD_BYTES, recordOf, repackedName, sameTime, startsAlike, unpacksAlike } from './ledger.js';
 import { readFile } from './read-file.js';
 import { Scanner } from './scanner.js';
 import type { Overflow } from './spilled-group.js';
@@ -30,10 +31,18 @@ async function reread(
   // The records had the values of the folders that the file was in then.
   const source = { ...now, place: file.place, mayGrow: true };
   try {
-    if (!startsAlike(file, await readStart(settings.fs, source, HEAD_BYTES, signal))) return undefined;
-    // What was appended to a finished file is no part of it. An unfinished one may have been mended further down.
-    if (file.done) source.size = file.size;
-    const options = { logger, signal, firstRules: !file.skipsHeaders, overflow: memory.overflow };
+    const head = await readStart(settings.fs, source, HEAD_BYTES, signal);
+    const named = now.id === file.id || now.place === file.place;
+    if (named && startsAlike(file, head)) {
+      // What was appended to a finished file is no part of it. An unfinished one may have been mended further down.
+      if (file.done) source.size = file.size;
+    } else {
+      // Only what the stream will take for the same file afterwards, or it would be read a second time.
+      const mended = !file.done && (named || now.place === repackedName(file.place));
+      if (!unpacksAlike(file, head) || !(mended || isRepacked(file, recordOf(now, head), now))) return undefined;
+    }
+    const trusted = versionOf(now) === versionOf(file);
+    const options = { logger, signal, firstRules: !file.skipsHeaders, overflow: memory.overflow, trusted };
     for await (const group of readFile(settings, source, from, options)) {
       if (!group.onDisk) memory.used += group.weight;
       const wanted = file.taken - group.from;
@@ -46,7 +55,7 @@ async function reread(
   return undefined;
 }
 
-/** Reads the records of a logged batch again, from files that may have been renamed or restored since. */
+/** Reads the records of a logged batch again, from files that may have been renamed, gzipped or restored since. */
 export async function replayRanges(
   settings: FileStreamSettings,
   ranges: readonly FileRange[],
@@ -62,22 +71,30 @@ export async function replayRanges(
   const byId = new Map(files.map((file) => [file.id, file]));
   const byPlace = new Map(files.map((file) => [file.place, file]));
 
+  /** The files that a record may be about, the likeliest first. */
+  function* candidatesFor(record: FileRecord) {
+    const likely = new Set([byId.get(record.id), byPlace.get(record.place), byPlace.get(repackedName(record.place))]);
+    for (const file of likely) if (file) yield file;
+    for (const file of files) if (sameTime(record, file) && !likely.has(file)) yield file;
+  }
+
   const portions: Portion[] = [];
   for (const range of ranges) {
     const { id, place, taken } = range.file;
-    const now = byId.get(id) ?? byPlace.get(place);
-    const groups = now && (await reread(settings, range, now, context, memory));
+    let groups: Group[] | undefined;
+    for (const now of candidatesFor(range.file))
+      if ((groups = await reread(settings, range, now, context, memory))) break;
     if (groups) {
       for (const group of groups) portions.push({ file: range.file, group });
       continue;
     }
     const problem =
       `fileStream: records ${range.from + 1} to ${taken} of ${place} in ${settings.path} belong to a batch that was ` +
-      `not committed, and the file has been ${now ? 'changed' : 'removed'}.`;
+      `not committed, and the file has been ${byId.has(id) || byPlace.has(place) ? 'changed' : 'removed'}.`;
     if (settings.onDataLoss === 'fail')
       throw new MicroBatchError(
         'DATA_LOST',
-        `${problem} Put it back, or go on without them with \`onDataLoss: 'skip'\`.`,
+        `${problem} Put it back with its old time, as \`cp -p\` does, or go on without them with \`onDataLoss: 'skip'\`.`,
       );
     context.logger.warn(`${problem} Going on without them.`);
     context.count('dropped', taken - range.from);

@@ -1,0 +1,150 @@
+// Files that are damaged, mended or packed between two runs of one job.
+import { gzipSync } from 'node:zlib';
+import { memoryCheckpoint } from 'rxjs-microbatch';
+import { crashAt, localFolder, textOf, watch } from './support.js';
+
+let folder, checkpoint, committed;
+beforeEach(async () => void ([folder, checkpoint, committed] = [await localFolder(), memoryCheckpoint(), []]));
+
+// Over three chunks, so that some records are taken before a fault at the end.
+const ROWS = Array.from({ length: 3000 }, (_, n) => `${n * 7919}`.padEnd(80, '.'));
+const jsonOf = (rows) => textOf(rows.map((row) => JSON.stringify(row)));
+const GOOD = jsonOf(ROWS);
+const BAD = `${jsonOf(ROWS.slice(0, -5))}oops\n${jsonOf(ROWS.slice(-5))}`;
+
+/** One run to the end, which adds what it commits to `committed`. */
+async function run(options = {}, onBatch?) {
+  const job = watch(folder.root, { format: 'jsonl', until: 'end', settle: 0, ...options }, { checkpoint }, onBatch);
+  const error = await job.done.then(
+    () => undefined,
+    (thrown) => thrown,
+  );
+  if (onBatch) job.batches.pop();
+  committed = committed.concat(job.records());
+  return { error: error?.message, messages: job.messages };
+}
+
+const expectOnce = (rows = ROWS) =>
+  expect([committed.length, `${committed}` === `${rows}`]).toEqual([rows.length, true]);
+
+/** Puts a file with a new id in the place of another, gzipped if its name says so. */
+async function replace(old, name, text, time?) {
+  await folder.put('.next', name.endsWith('.gz') ? gzipSync(text) : text);
+  if (time) await folder.setTime('.next', time);
+  if (old) await folder.remove(old);
+  await folder.move('.next', name);
+}
+
+describe('a gzip file with a wrong checksum gives no record until it is copied again', () => {
+  test.each([
+    ['small', ROWS],
+    ['too large to keep in memory', ROWS.map((row) => row.padEnd(1500, '-'))],
+  ])('%s', async (_, rows) => {
+    const good = gzipSync(jsonOf(rows), { level: 0 });
+    const bad = Buffer.from(good);
+    bad[bad.indexOf('....', 10_000)] ^= 1;
+    await folder.put('a.gz', bad);
+    expect((await run()).error).toMatch(/Copy the file again. None of its records has been taken/);
+    await folder.put('a.gz', good);
+    await run();
+    expectOnce(rows);
+  });
+
+  test('in a replay', async () => {
+    const good = gzipSync(GOOD, { level: 0 });
+    const bad = Buffer.from(good);
+    bad[bad.indexOf('....', 5000)] ^= 1;
+    await folder.put('a.gz', good);
+    await run({ maxRecords: 1000 }, crashAt(1));
+    await folder.put('a.gz', bad);
+    await folder.setTime('a.gz', 5000);
+    expect((await run()).error).toMatch(/Copy the file again/);
+    await folder.put('a.gz', good);
+    await run();
+    expectOnce();
+  });
+});
+
+describe('a file with a bad line', () => {
+  test('has as many records committed as its error says', async () => {
+    await folder.put('a', BAD);
+    const { error } = await run();
+    expect(error).toMatch(`Only its first ${committed.length} records have been taken. If you mend it, keep its name`);
+  });
+
+  test.each([
+    ['a.gz', 'a.gz'],
+    ['a.gz', 'a'],
+    ['a', 'a.gz'],
+  ])('goes on when %s is mended as %s', async (before, after) => {
+    // Another level stands for the other bytes that a changed file is packed to.
+    await folder.put(before, before === 'a' ? BAD : gzipSync(BAD, { level: 1 }));
+    await run();
+    await replace(before, after, GOOD);
+    expect((await run()).messages).toEqual([expect.stringMatching(/Reading goes on/)]);
+    expectOnce();
+  });
+
+  async function moveAway() {
+    await folder.put('a', BAD);
+    await run();
+    await folder.remove('a');
+    // A new file keeps the run listing until it has settled.
+    await folder.put('b', '\n');
+    await folder.setTime('b', 5000);
+    const { messages } = await run({ settle: 100, pollInterval: 1 });
+    expect(messages).toEqual([expect.stringMatching(`a was removed after ${committed.length} records`)]);
+    expect((await run()).messages).toEqual([]);
+  }
+
+  test('goes on when it comes back mended, however long it was away', async () => {
+    await moveAway();
+    await folder.put('a', GOOD);
+    await run();
+    expectOnce();
+  });
+
+  test('is not taken for another file that gets its name', async () => {
+    await moveAway();
+    committed = [];
+    await folder.put('a', jsonOf(ROWS.slice(1)));
+    expect((await run()).messages).toEqual([expect.stringMatching(/a was replaced/)]);
+    expectOnce(ROWS.slice(1));
+  });
+
+  test('leaves no stale place behind if the batch after its mending is replayed', async () => {
+    await folder.put('a', BAD);
+    await run();
+    await replace('a', 'a', GOOD, 5000);
+    // The first batch of this run has records, so it is the one that notes the new id.
+    await run({}, crashAt(1));
+    await run();
+    await replace('a', 'a.gz', GOOD, 5000);
+    expect((await run()).messages).toEqual([]);
+    expectOnce();
+  });
+});
+
+describe.each([
+  ['a', 'a.gz'],
+  ['a.gz', 'a'],
+  ['a', 'b.gz'],
+])('when %s becomes %s', (before, after) => {
+  test.each([
+    ['all', 5000, 1],
+    ['a part', 1000, 2],
+  ])('a batch with %s of it is replayed, and the stream goes on with no warning', async (_, maxRecords, batch) => {
+    await replace(undefined, before, GOOD, 5000);
+    await run({ maxRecords }, crashAt(batch));
+    await replace(before, after, GOOD, 5000);
+    expect(await run({ settle: 50, pollInterval: 1 })).toEqual({ messages: [] });
+    expectOnce();
+  });
+});
+
+test('a replay does not take another file with the same time for its own', async () => {
+  await replace(undefined, 'a', GOOD, 5000);
+  await run({}, crashAt(1));
+  await replace('a', 'a.gz', jsonOf([...ROWS].reverse()), 5000);
+  expect((await run()).error).toMatch(/has been removed. Put it back/);
+});
