@@ -115,11 +115,10 @@ describe('a file with a bad line', () => {
   test('leaves no stale place behind if the batch after its mending is replayed', async () => {
     await folder.put('a', BAD);
     await run();
-    await replace('a', 'a', GOOD, 5000);
-    // The first batch of this run has records, so it is the one that notes the new id.
-    await run({}, crashAt(1));
-    await run();
-    await replace('a', 'a.gz', GOOD, 5000);
+    await replace('a', 'a', GOOD);
+    // Batches far apart, so that the new id and the next records are in one.
+    const crashing = watch(folder.root, { format: 'jsonl', settle: 0 }, { checkpoint, batchInterval: 300 }, crashAt(1));
+    await expect(crashing.done).rejects.toThrow('crash');
     expect((await run()).messages).toEqual([]);
     expectOnce();
   });
