@@ -79,8 +79,15 @@ export class Fetcher {
     return [...this.routes.keys()].find(({ trouble }) => trouble)?.trouble;
   }
 
-  /** Starts to read a partition. One partition has one reader at a time. */
+  /** Starts to read a partition. A fetch has one answer for each, so an earlier reader of it fails. */
   add(options: ReaderOptions): PartitionReader {
+    for (const earlier of this.routes.keys()) {
+      if (earlier.partition === options.partition && earlier.topic === options.topic && !earlier.stopped)
+        earlier.error ??= this.cluster.explain(
+          `read ${nameOf(earlier)}`,
+          new Error('another reader has taken its place'),
+        );
+    }
     const reader = new PartitionReader(options, () => this.schedule());
     this.routes.set(reader, new Route(reader, this.cluster));
     this.schedule();

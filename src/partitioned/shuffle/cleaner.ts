@@ -7,7 +7,7 @@ import { messageOf } from '../../common/errors.js';
 /** A checkpoint's store can lose its last writes as it fails over, so messages outlive their commit by at least this. */
 const GRACE = 5000;
 
-/** Deletes the messages that the checkpoints of this process's tasks have passed. A partition has no other reader. */
+/** Deletes the messages that the checkpoints of this process's tasks have passed. No other task needs them. */
 export class Cleaner {
   private readonly committed = new Map<string, PartitionOffset>();
   private running = false;

@@ -1,3 +1,4 @@
+import { Fetcher } from '../../clients/kafka/fetcher.js';
 import type { PartitionReader } from '../../clients/kafka/partition-reader.js';
 import type { EventProgress } from './event-progress.js';
 import { messagesIn } from './messages.js';
@@ -9,6 +10,8 @@ import type { ShuffleHost } from './shuffle-host.js';
  * it listens in on another task's. Nothing of that is saved: news that it misses only keeps windows open until the next.
  */
 export class Listener {
+  /** Its own, since the partition's owner or another listener may be in this process. */
+  private readonly fetcher: Fetcher;
   private readonly reader: PartitionReader;
 
   constructor(
@@ -16,20 +19,22 @@ export class Listener {
     { topic }: Shuffle,
     partition: number,
   ) {
-    this.reader = host.fetcher.add({ topic, partition, start: 'latest', onLoss() {} });
+    const { cluster, offsets } = host.subscription;
+    this.fetcher = new Fetcher(cluster, offsets, host.fetcher.options);
+    this.reader = this.fetcher.add({ topic, partition, start: 'latest', onLoss() {} });
   }
 
   /** Resolves when it is sure to hear whatever is sent from now on. */
   ready(): Promise<void> {
-    return this.host.fetcher.fill([this.reader], () => 1, this.host.kafka.connection.connectTimeout);
+    return this.fetcher.fill([this.reader], () => 1, this.host.kafka.connection.connectTimeout);
   }
 
   tell(progress: EventProgress): void {
-    const spans = this.reader.take(Infinity, { maxDecoded: this.host.fetcher.options.maxBufferBytes });
+    const spans = this.reader.take(Infinity, { maxDecoded: this.fetcher.options.maxBufferBytes });
     for (const { header } of messagesIn(spans)) if (header?.closing?.seen) progress.hear(header.closing.seen);
   }
 
   close(): void {
-    this.host.fetcher.remove(this.reader);
+    this.fetcher.remove(this.reader);
   }
 }

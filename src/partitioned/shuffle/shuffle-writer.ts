@@ -62,7 +62,8 @@ export class ShuffleWriter {
     for (const range of meta.offsetRanges)
       if (range.partition === partition) this.upstream.set(range.topic, range.untilOffset);
     // In a task that has no partition in the shuffles, the stages after them never get a record, so nobody waits for those.
-    const unused = partition >= partitions && this.upstream.size === 0;
+    const isInput = ({ unheard, watermark }: InputStatus) => !unheard && watermark === undefined;
+    const unused = partition >= partitions && this.upstream.size === 0 && !meta.inputs.some(isInput);
     if (meta.tick === 'read' && passesTime(meta) && !meta.unread && !this.task.replaying)
       this.standing = { inputs: unused ? [] : meta.inputs, read: [...this.upstream] };
 

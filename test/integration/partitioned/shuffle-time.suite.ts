@@ -110,6 +110,22 @@ export function eventTimeAcrossShuffles(broker: () => string) {
     });
   }
 
+  scene('an added task that listens in takes nothing from the task whose partition that is', async (s) => {
+    await s.sendToEach(at(A, 100));
+    const first = s.start(windows(false));
+    await s.ticks(5);
+    await growTopic(s.broker, s.topic, (s.partitions = 4));
+    await s.ticks(5);
+    // They stop with these on their way.
+    await s.sendToEach(at(A, 200));
+    await until(() => s.progress.reduce((sum, { records }) => sum + records, 0) === 7, { every: 1 });
+    await first.stop();
+    s.start(windows(false));
+    await s.sendToEach(at(A, 1500));
+    await until(() => s.results.length > 0);
+    expect(s.records).toEqual([`${A}@0:7`]);
+  });
+
   scene('a task that lags is waited for beyond idle', async (s) => {
     const crawl = Array.from({ length: 30 }, (_, n) => 30 * n);
     await Promise.all([s.send(0, at(A, 100, 5000)), s.send(1, at(A, ...crawl))]);

@@ -56,6 +56,15 @@ test('a batch cuts the pause between two fetches short, once however many tasks 
   expect([reader.records, waits.slice(1)]).toEqual([3, [0, 0]]);
 });
 
+test('a second reader of a partition fails the first, which would be given its records', async () => {
+  const Fetch = fetches(({ fetchOffset }) => (fetchOffset < END ? oneRecord(fetchOffset) : {}));
+  const broker = await brokerWith({ Metadata: () => metadata([broker.port]), Fetch });
+  const { read } = await readerAt(broker);
+  const [first, second] = [read(), read({ start: { offset: END - 1 }, stopAt: END })];
+  await until(() => second.records === 1);
+  expect(() => first.take()).toThrow('another reader');
+});
+
 test('a batch that comes as the pause has just ended waits for a fetch that starts after it', async () => {
   const [waits, answers] = [[], []];
   const Fetch = fetches(async ({ fetchOffset }, { maxWaitMs }) => {
