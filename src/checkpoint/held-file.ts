@@ -7,8 +7,11 @@ const CHUNK = 2 ** 20;
 /** An open file goes on working when its name is deleted or given to another, and is gone once it is closed. */
 export class HeldFile {
   private fd: number | undefined;
+  /** By its path too: on Windows, some releases of Node give another device for a descriptor. */
+  private readonly own: fs.BigIntStats;
 
   constructor(private readonly path: string) {
+    this.own = fs.statSync(path, { bigint: true });
     this.fd = fs.openSync(path, 'r');
   }
 
@@ -16,15 +19,14 @@ export class HeldFile {
   get atPath(): 'this' | 'another' | 'nothing' {
     const named = fs.statSync(this.path, { bigint: true, throwIfNoEntry: false });
     if (!named) return 'nothing';
-    const { ino, dev } = fs.fstatSync(this.fd!, { bigint: true });
-    return named.ino === ino && named.dev === dev ? 'this' : 'another';
+    return named.ino === this.own.ino && named.dev === this.own.dev ? 'this' : 'another';
   }
 
   /** Puts a copy at its path, whole or not at all, and never over another file. */
   putBack(): void {
     const draft = `${this.path}.${randomUUID()}`;
     fs.mkdirSync(dirname(draft), { recursive: true });
-    const copy = fs.openSync(draft, 'wx', fs.fstatSync(this.fd!).mode);
+    const copy = fs.openSync(draft, 'wx', Number(this.own.mode));
     try {
       const chunk = Buffer.allocUnsafe(CHUNK);
       for (let at = 0, read; (read = fs.readSync(this.fd!, chunk, 0, CHUNK, at)) > 0; at += read)
