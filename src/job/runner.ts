@@ -239,7 +239,7 @@ export class Runner {
       state: feed.owner.state,
       scratch: () => this.job.state?.scratchOf(jobName, feed.owner.name, logger),
       willReplay: !this.ticking && !!this.checkpoint?.unfinished?.slices.some((s) => s.source === feed.owner.name),
-      followsEventTime: () => this.scope.followsEventTime,
+      followsEventTime: () => this.scope.followsEventTime || this.scope.tick.id === 0,
       confirmOwner: () => this.checkpoint?.confirmOwner(),
       end: () => {
         feed.ended = true;

@@ -70,7 +70,7 @@ export interface SourceContext {
   scratch(): Scratch | undefined;
   /** `replay` is the next call after `open`, so reading ahead from the saved position would be in vain. */
   readonly willReplay: boolean;
-  /** Some operator of the job has a watermark. That is known from the end of the first tick. */
+  /** Some operator of the job has a watermark, or may have: that shows only in the first tick. */
   followsEventTime(): boolean;
   /** Fails with `FENCED` if a newer run has taken over the job's checkpoint. */
   confirmOwner(): Eventually<void>;

@@ -17,13 +17,13 @@ export interface WatermarkOptions<T, S = unknown> extends StateOptions<S> {
   /**
    * How long a partition or stream must be caught up and silent before results stop waiting for it, or `false` to
    * wait for ever. Default: a minute, or ten batches if that is longer. For files it is at least twice the longest
-   * pause between two so far.
+   * recent pause between two.
    */
   idle?: Duration | false;
   /**
    * A timestamp that is more than this ahead of its partition moves the watermark only once later records confirm it,
    * so that one broken clock closes no windows. Default: `lateness` plus a minute, or plus twice the length of the
-   * window, the gap or the join's interval if that is longer. Of that, a record in a backlog or ahead of the clock
+   * window, the gap or the join's interval if that is longer. Of that, a jump in a backlog or past the clock
    * gets `lateness` plus five minutes at most. For calendar windows it is always `lateness` plus a minute.
    */
   maxJump?: Duration;

@@ -31,7 +31,8 @@ export interface KafkaReadOptions<K extends KafkaDecoder, V extends KafkaDecoder
   maxBufferBytes?: number;
   /**
    * How often to look for new partitions, and for new topics that match a pattern. Default `'10s'`. A job that follows
-   * event time also looks for new partitions before each batch, up to ten times a second.
+   * event time also looks for new partitions before each batch, up to ten times a second. A new topic's first
+   * records can be late unless `lateness` covers this.
    */
   discoveryInterval?: Duration;
   /**

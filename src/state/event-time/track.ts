@@ -8,7 +8,7 @@ export interface Track {
   latest: number;
   /** How much batch time has passed in which the partition was caught up and gave no record. */
   quiet: number;
-  /** For a periodic source that has given records: the longest that it has since been quiet, before it gave more. */
+  /** For a periodic source that has given records: the longest that it has lately been quiet, before it gave more. */
   pause?: number;
   /** It was behind at the last tick. */
   behind: boolean;
@@ -55,7 +55,7 @@ export interface JumpRules {
    * wrong, it cannot take the watermark far past the records that are yet to be sent.
    */
   readonly harmless: number;
-  /** No longer jump that landed after this is believed. */
+  /** No jump that landed after this is believed, unless another follows it. */
   readonly ceiling: number;
   /** The share of a batch that has to be exceeded by the records that have made a jump. */
   readonly majority: number;
@@ -63,7 +63,7 @@ export interface JumpRules {
 
 /** Moves a track on by one batch. */
 export function follow(track: Track, seen: Timestamps, behind: boolean, rules: JumpRules): void {
-  const { loneJump, maxJump, harmless, majority } = rules;
+  const { loneJump, maxJump, harmless, ceiling, majority } = rules;
   const { near, farAhead } = seen;
   const before = { ...track };
 
@@ -79,8 +79,9 @@ export function follow(track: Track, seen: Timestamps, behind: boolean, rules: J
   if (jumps[0]?.low - track.latest <= loneJump) track.latest = Math.max(track.latest, jumps.shift()!.high);
 
   // 3. Believe the highest jump that most records have made, or that goes on while the rest stand still.
+  // A broken clock jumps once, and a stream that outruns the clock again and again.
   const [reach] = joined([{ low: track.latest, high: track.latest, count: 0 }, ...jumps], maxJump);
-  const ceiling = Math.max(rules.ceiling, reach.high);
+  const ifFollowed = Math.max(ceiling + maxJump - loneJump, reach.high);
   const records = earlier.reduce((sum, { count }) => sum + count, seen.count);
   let beyond = 0;
   for (let n = jumps.length - 1; n >= 0; n--) {
@@ -90,7 +91,7 @@ export function follow(track: Track, seen: Timestamps, behind: boolean, rules: J
     const madeByMost = beyond > majority * records && low < jumps.at(-1)!.high;
     const outlasts =
       near <= before.latest && before.witnesses > 0 && low - before.high <= loneJump && high > before.high;
-    if (low > ceiling || !(madeByMost || outlasts)) continue;
+    if (low > (n < jumps.length - 1 ? ifFollowed : ceiling) || !(madeByMost || outlasts)) continue;
     track.latest = high;
     jumps.splice(0, n + 1);
     break;
@@ -105,7 +106,7 @@ export function follow(track: Track, seen: Timestamps, behind: boolean, rules: J
   track.witnesses = top ? (top.low < top.high ? 2 : 1) : 0;
   track.low = top?.low ?? -Infinity;
   track.high = top?.high ?? -Infinity;
-  track.floor = jumps.filter(({ low }) => low <= ceiling).at(-1)?.high ?? -Infinity;
+  track.floor = jumps.filter(({ low }) => low <= ifFollowed).at(-1)?.high ?? -Infinity;
 }
 
 function doubted({ witnesses, low, high, floor, latest }: Track): Stretch[] {

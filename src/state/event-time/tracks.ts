@@ -13,6 +13,9 @@ export interface SavedTracks {
   mixing?: boolean;
 }
 
+/** An operator that stands in for its sources has judged their timestamps already. */
+const inBacklog = (status: InputStatus | undefined): boolean => !!status?.behind && status.watermark === undefined;
+
 /** How far each source partition has come in event time, as far as an operator's records show it. */
 export class Tracks {
   /** The timestamps of the batch at hand, by origin or, where they have none, by stream. */
@@ -72,8 +75,8 @@ export class Tracks {
       if (typeof key === 'string') this.of(key).direct = true;
       if (timestamps.count === 0) continue;
       const track = typeof key === 'string' ? this.of(key) : (this.saved.mixed[key] ??= newTrack());
-      const behind = typeof key === 'string' ? statuses.get(key)?.behind : meta.inputs.some(({ behind }) => behind);
-      follow(track, timestamps, behind ?? false, rules);
+      const behind = typeof key === 'string' ? inBacklog(statuses.get(key)) : meta.inputs.some(inBacklog);
+      follow(track, timestamps, behind, rules);
       heard.push(track);
       if (typeof key === 'number') mixed.push(timestamps);
     }
@@ -94,6 +97,24 @@ export class Tracks {
       moved.push(track);
     }
     return moved;
+  }
+
+  /** Believes the jumps that were doubted only because they came in a backlog, once that has ended. */
+  settleHarmless(statuses: ReadonlyMap<string, InputStatus>, { harmless, maxJump }: JumpRules): void {
+    if (harmless === -Infinity) return;
+    const { tracks, mixing } = this.saved;
+    const step = (track: Track) => settle(track, Math.min(harmless, track.latest + maxJump));
+    for (const track of tracks.values()) if (!track.behind) step(track);
+    if ([...statuses.values()].some(inBacklog)) return;
+    for (const track of this.mixed) {
+      const before = track.latest;
+      step(track);
+      if (mixing || track.latest === before) continue;
+      // They are all the records of one partition.
+      for (const [origin, own] of tracks)
+        if (!own.direct && statuses.get(origin)?.watermark === undefined)
+          own.latest = Math.max(own.latest, track.latest);
+    }
   }
 
   /** After a shuffle, the newest records may all have gone to other tasks. Mixed ones must not wait for that. */

@@ -32,6 +32,9 @@ export const REAL_TIME = 1e12;
 /** However long `idle` is, nothing waits longer than this for what may never come. */
 const PATIENCE = 60_000;
 
+/** A long pause is forgotten once shorter ones have added up to so many times its length. */
+const FADE = 10;
+
 /**
  * The event time that every source partition has reached, less the lateness. It depends on nothing but the records,
  * the batch times and what was logged with each batch, so a replay moves it in the same way.
@@ -75,7 +78,8 @@ export class Watermark {
     const { maxJump } = this.rules;
     const loneJump = time < REAL_TIME || wideJumps ? maxJump : this.rules.loneJump;
     const harmless = loneJump < maxJump ? time + loneJump : -Infinity;
-    this.jumps = { loneJump, maxJump, harmless, ceiling: ceilingAt(time, maxJump), majority: formatOne ? 0 : 0.5 };
+    const ceiling = time < REAL_TIME ? Infinity : time + loneJump;
+    this.jumps = { loneJump, maxJump, harmless, ceiling, majority: formatOne ? 0 : 0.5 };
   }
 
   /** Where to add this batch's timestamps of one origin. */
@@ -120,7 +124,7 @@ export class Watermark {
 
   /** A timestamp that is further ahead of the batch's time than any jump may be, if a partition has ended on one. */
   disbelieved(): number | undefined {
-    const ceiling = ceilingAt(this.state.time ?? 0, this.jumps.loneJump);
+    const { ceiling } = this.jumps;
     return this.tracks.all.find(({ witnesses, low }) => witnesses > 0 && low > ceiling)?.low;
   }
 
@@ -140,18 +144,16 @@ export class Watermark {
     const elapsed = Math.min(state.time === undefined ? (slide ?? 0) : time - state.time, slide ?? Infinity);
     state.time = time;
     const { highest, mixed } = this.tracks;
-    const { loneJump, maxJump, harmless } = this.jumps;
-    const ceiling = ceilingAt(time, loneJump);
+    const { loneJump, maxJump, ceiling } = this.jumps;
     const update = (track: Track, behind: boolean, uncertain = false) => {
       const quiet = !behind && !track.behind && !active.has(track);
-      if (!quiet && track.pause !== undefined) track.pause = Math.max(track.pause, track.quiet);
+      if (!quiet && track.pause !== undefined) track.pause = Math.max(track.pause - track.quiet / FADE, track.quiet);
       track.quiet = quiet ? track.quiet + (unread || uncertain ? 0 : Math.max(0, elapsed)) : 0;
       track.behind = behind;
       // A jump needs no second record if it is the partition's first record, or its last.
       const first = track.latest === -Infinity && !behind;
       if (track.quiet >= rules.idle) settle(track, first ? ceiling : time + loneJump);
       else if (first) settle(track, Math.min(ceiling, Math.max(time, highest) + maxJump));
-      else if (!behind && track.witnesses > 0) settle(track, Math.min(harmless, track.latest + maxJump));
     };
     for (const track of mixed) update(track, false);
     for (const [origin, track] of state.tracks) {
@@ -160,6 +162,7 @@ export class Watermark {
       update(track, behind, uncertain);
       if (periodic && track.fed) track.pause ??= 0;
     }
+    this.tracks.settleHarmless(statuses, this.jumps);
     this.tracks.levelMixed();
   }
 
@@ -181,8 +184,6 @@ export class Watermark {
     return reached;
   }
 }
-
-const ceilingAt = (time: number, jump: number): number => (time < REAL_TIME ? Infinity : time + jump);
 
 /** Two sources may have partitions of one name. Such a name is as far back as the slower of them. */
 function byOrigin(inputs: readonly InputStatus[]): Map<string, InputStatus> {

@@ -3,6 +3,8 @@ import fc from 'fast-check';
 import {
   dropDuplicates,
   eventTimeWindow,
+  flatMapValues,
+  groupByKey,
   foreachBatch,
   intervalJoin,
   mapValues,
@@ -39,6 +41,8 @@ describe.each([
   test.each([
     ['among live records', [at(0), at(500, 9 * HOUR, 900), at(2000), at(3000)]],
     ['alone in its batch', [at(0), at(9 * HOUR), at(2000), at(3000)]],
+    ['with another, a batch later', [at(0), at(9 * HOUR), at(9 * HOUR + 1000), at(3000), at(4000)]],
+    ['with another, in one batch', [at(0), at(500, 9 * HOUR, 9 * HOUR + 1000), at(3000), at(4000)]],
     ['as the first of all', [at(9 * HOUR), at(1000), at(2000)]],
     ['before a silence', [at(0), at(9 * HOUR), ...silence, at(72_000), at(73_000)]],
     ['in a backlog', [at(-48 * HOUR), at(1 - 48 * HOUR, -39 * HOUR, 2 - 48 * HOUR), at(3 - 48 * HOUR)].map(behind)],
@@ -56,6 +60,21 @@ test('a lone record that is not ahead of the clock closes a long window at once'
 test('so does the last record of a backlog, once that has ended', async () => {
   const script = [{ p: behind(at(-24 * HOUR)) }, { p: behind(at(-15 * HOUR)) }, { p: behind() }, { p: [] }];
   expect(startsIn((await run(script, window(), { ticks: 5 })).output)).toEqual([[4, [-24]]]);
+});
+
+describe('after a step that mixes records', () => {
+  const mixed = (options?) => (stream) => stream.pipe(groupByKey(), flatMapValues(identity), window(options));
+
+  test('a lone record in a backlog is doubted too', async () => {
+    const ticks = [at(-48 * HOUR), at(1 - 48 * HOUR, -39 * HOUR, 2 - 48 * HOUR), at(3 - 48 * HOUR)];
+    const script = ticks.map((records) => ({ p: behind(records) }));
+    expect(await run(script, mixed())).toMatchObject({ late: 0 });
+  });
+
+  test('the last record of a backlog is believed once that has ended', async () => {
+    const script = [{ p: at(-24 * HOUR) }, { p: behind(at(-15 * HOUR)) }, { p: [] }];
+    expect(startsIn((await run(script, mixed({ idle: false }), { ticks: 4 })).output)).toEqual([[3, [-24]]]);
+  });
 });
 
 test('a stream that runs days ahead of the clock in steps of hours is followed, a record behind', async () => {

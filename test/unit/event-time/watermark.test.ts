@@ -180,6 +180,15 @@ describe('a source of files, each with the 100 seconds before it', () => {
     expect([Object.values(output).flat(), late]).toEqual([all, 0]);
   });
 
+  test('forgets one long pause in time', async () => {
+    const files = [1, 1001, ...Array.from({ length: 100 }, (_, n) => 1101 + 100 * n)];
+    const script = Array.from({ length: files.at(-1) }, (_, n) => ({ p: files.includes(n + 1) ? a(n * 1000) : [] }));
+    const window = eventTimeWindow({ ...counting, length: '1s' });
+    const source = (job) => scripted(job, script, { periodic: true, endless: true });
+    const { output } = await runWindows((job) => source(job).pipe(window), { ticks: files.at(-1) + 200 });
+    expect(Object.values(output).flat()).toHaveLength(files.length);
+  });
+
   test('keeps that pace through a restart', async () => {
     const checkpoint = memoryCheckpoint();
     const runs = [await run({}, { checkpoint, ticks: 210 }), await run({}, { checkpoint, startAt: 210_000 })];
