@@ -10,6 +10,7 @@ import { isSpilled, spansOf } from '../../src/clients/kafka/record-span.js';
 import { borrow, giveBack } from '../../src/clients/spare-buffers.js';
 import { Spill } from '../../src/clients/spill.js';
 import { Check } from '../../src/common/check.js';
+import { measureHeap } from '../../src/common/heap.js';
 import { Backlog } from '../../src/sources/files/backlog.js';
 import { groupOf, partOf, spanOf, whereIs } from '../../src/sources/files/group.js';
 import { partitionsOf } from '../../src/sources/files/partitions.js';
@@ -26,11 +27,15 @@ const disk = new Spill((why) => {
   throw new Error(why);
 });
 
+jest.mock('../../src/common/heap.js', () => ({ measureHeap: jest.fn() }));
+
+beforeEach(() =>
+  jest.mocked(measureHeap).mockImplementation(jest.requireActual('../../src/common/heap.js').measureHeap),
+);
 afterEach(() => jest.restoreAllMocks());
 
 function heapOf(limit, used = 0) {
-  jest.replaceProperty(process, 'execArgv', [`--max-old-space-size=${limit}`]);
-  jest.spyOn(v8, 'getHeapSpaceStatistics').mockReturnValue([{ space_name: 'old_space', space_used_size: used * MIB }]);
+  jest.mocked(measureHeap).mockReturnValue({ limit: limit * MIB, used: used * MIB, young: 0 });
 }
 
 function readAheadWith(options = {}) {
