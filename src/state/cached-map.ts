@@ -1,6 +1,6 @@
 import { keyId } from '../batch/keys.js';
 import { MicroBatchError } from '../common/errors.js';
-import { heapFullerThan, heapUse } from '../common/heap.js';
+import { heapFullerThan, heapUse, type HeapUse } from '../common/heap.js';
 import { byOrder, byTime, UNSAVED, type Entry, type Layout } from './entry.js';
 import { StateMap } from './state-map.js';
 
@@ -27,8 +27,17 @@ type Cache<K, V> = Map<unknown, Entry<K, V> | typeof ABSENT>;
 const ENTRY_BYTES = 140;
 const HEAP_FACTOR = 3;
 const MIN_QUOTA = 100_000;
-/** The heap is looked at whenever about this much more of it has been taken. */
-const LOOK_EVERY = 2 ** 21;
+/** The heap is looked at before entries of this size could have filled it, since a new entry's size is not known. */
+const LARGE_ENTRY = 2 ** 18;
+const LEAST_BETWEEN_LOOKS = 2 ** 21;
+/** A batch fails when it has added this share of the heap, and what is alive leaves V8 no more than it needs. */
+const GROWN = 0.1;
+/** One whose entries weigh this share fails when the heap is `FULL`, since the tables that hold them double at once. */
+const HEAVY = 0.4;
+const FULL = 0.85;
+
+/** The share of the heap past which V8 may abort, since it cannot fill all of its pages. */
+const brimOf = (limit: number) => Math.max(FULL, Math.min(0.92, 1 - 2 ** 23 / limit));
 
 /**
  * A map on disk, behind a cache. The disk changes only at a commit. All that a batch reads or changes stays in the
@@ -44,7 +53,10 @@ export class CachedMap<K = unknown, V = unknown> extends StateMap<K, V> {
   private complete: boolean;
   /** The earliest row that has not changed, once it has been asked for, and those after it. */
   private due: { entry: Entry<K, V> | undefined; rest: Iterator<Entry<K, V>, undefined> } | undefined;
-  private admitted = 0;
+  /** How many more entries may come into the cache, or change, before the heap is looked at. */
+  private unwatched = 0;
+  /** The least that the heap has been seen to hold since the last commit. */
+  private floor = heapUse()?.used ?? 0;
 
   /**
    * @param blind The rows are not those of this map until the next commit, which clears them.
@@ -124,6 +136,8 @@ export class CachedMap<K = unknown, V = unknown> extends StateMap<K, V> {
     this.absent = [];
     this.blind = false;
     this.due = undefined;
+    this.unwatched = 0;
+    this.floor = heapUse()?.used ?? 0;
     this.emptyIndexes();
   }
 
@@ -165,6 +179,7 @@ export class CachedMap<K = unknown, V = unknown> extends StateMap<K, V> {
   protected override note(entry: Entry<K, V>): void {
     super.note(entry);
     this.index(entry);
+    if (--this.unwatched < 0) this.checkHeap();
   }
 
   private get entryBytes(): number {
@@ -197,12 +212,22 @@ export class CachedMap<K = unknown, V = unknown> extends StateMap<K, V> {
 
   private admit(id: unknown, entry: Entry<K, V> | typeof ABSENT): void {
     this.young.set(id, entry);
-    if ((this.admitted += this.entryBytes) < LOOK_EVERY) return;
-    this.admitted = 0;
+    if (--this.unwatched < 0) this.checkHeap();
+  }
+
+  private checkHeap(): void {
+    const heap = heapUse();
+    if (!heap) return;
+    const brim = brimOf(heap.limit);
+    const room = Math.max(LEAST_BETWEEN_LOOKS, brim * heap.limit - heap.used - heap.young);
+    this.unwatched = Math.floor(room / Math.max(LARGE_ENTRY, this.entryBytes));
+    this.floor = Math.min(this.floor, heap.used);
+
     const maps = [...this.family.values()].filter((map) => map instanceof CachedMap);
-    const weight = maps.reduce((bytes, map) => bytes + map.weight.young, 0);
-    if (weight > 0.4 * (heapUse()?.limit ?? Infinity) && heapFullerThan(0.8))
-      throw tooMuchAtOnce(maps.reduce((entries, map) => entries + map.young.size, 0));
+    const heavy = maps.reduce((bytes, map) => bytes + map.weight.young, 0) > HEAVY * heap.limit;
+    const toBlame = ({ used, young, limit }: HeapUse) => heavy || used + young - this.floor > GROWN * limit;
+    const alive = toBlame(heap) && heapFullerThan(heavy ? FULL : brim);
+    if (alive && toBlame(alive)) throw tooMuchAtOnce(maps.reduce((entries, map) => entries + map.young.size, 0));
   }
 }
 
@@ -210,7 +235,9 @@ const tooMuchAtOnce = (entries: number) =>
   new MicroBatchError(
     'LIMIT_EXCEEDED',
     `One batch needs over ${entries} entries of the state at once, and the heap is nearly full. What a batch reads, changes and emits has to fit in the heap. ` +
-      "Raise --max-old-space-size. Or use smaller batches or windows, and mapWithState in place of updateStateByKey or emit: 'state'.",
+      'Start again with a larger --max-old-space-size, which gets the job past this batch. ' +
+      "To need less from then on, use smaller batches or windows, and mapWithState in place of updateStateByKey or emit: 'state'. " +
+      'By event time, all that the watermark passes is released in one batch, however small the batches are: for a backlog of files that follow each other in time, set inOrder: true.',
   );
 
 function readTooLate(): never {

@@ -3,7 +3,7 @@ import { diskState } from 'rxjs-microbatch/node';
 import { tempDirectory } from '../../support/temp.js';
 
 jest.mock('../../../src/common/heap.js', () => {
-  const full = () => ({ used: 24e6, limit: 25e6 });
+  const full = () => ({ used: 24e6, young: 0, limit: 25e6 });
   return { heapUse: full, heapFullerThan: full };
 });
 
