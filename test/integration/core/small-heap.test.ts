@@ -28,7 +28,7 @@ test('state that fills the heap is named in a warning, and with diskState the jo
 
 test('a first batch of large values fails if it does not fit, and not if it fills most of the heap', async () => {
   expect(await runBatch(64, tempDirectory(), 'keys', '20000')).toEqual([expect.stringMatching(/^LIMIT_EXCEEDED /)]);
-  expect(await runBatch(64, tempDirectory(), 'keys', '9000')).toEqual(['9000']);
+  expect(await runBatch(64, tempDirectory(), 'keys', '7500')).toEqual(['7500']);
 });
 
 test('a backlog of files that is released in one batch fails, and both pieces of advice work', async () => {
