@@ -35,6 +35,8 @@ export interface HeapUse {
 const MIB = 2 ** 20;
 /** With both generations past this share of the limit, the next collection may be the one that aborts. */
 const AT_RISK = 0.9;
+/** V8 cannot fill all of its pages, so it may abort with this much of even a small heap unused. */
+export const UNUSABLE = 8 * MIB;
 /** Even then, this share has to be taken between two collections. */
 const LEAST_STEP = 0.02;
 /** V8 collects by itself once half of the room that its last collection left is taken. This is a little more. */
@@ -102,7 +104,8 @@ export function heapFullerThan(share: number): HeapUse | undefined {
   const { used, young, limit } = heap;
   alive = Math.min(alive, used);
   const unexplained = used > Math.max(share * limit, alive + PAST_GARBAGE * (limit - alive));
-  const atRisk = used + young > Math.max(share * limit, AT_RISK * limit, alive + LEAST_STEP * limit);
+  const safe = Math.min(AT_RISK * limit, limit - UNUSABLE);
+  const atRisk = used + young > Math.max(share * limit, safe, alive + LEAST_STEP * limit);
   if (!unexplained && !atRisk) return undefined;
   collectGarbage();
   heap = heapUse()!;

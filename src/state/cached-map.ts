@@ -1,6 +1,6 @@
 import { keyId } from '../batch/keys.js';
 import { MicroBatchError } from '../common/errors.js';
-import { heapFullerThan, heapUse, type HeapUse } from '../common/heap.js';
+import { heapFullerThan, heapUse, UNUSABLE, type HeapUse } from '../common/heap.js';
 import { byOrder, byTime, UNSAVED, type Entry, type Layout } from './entry.js';
 import { StateMap } from './state-map.js';
 
@@ -36,8 +36,8 @@ const GROWN = 0.1;
 const HEAVY = 0.4;
 const FULL = 0.85;
 
-/** The share of the heap past which V8 may abort, since it cannot fill all of its pages. */
-const brimOf = (limit: number) => Math.max(FULL, Math.min(0.92, 1 - 2 ** 23 / limit));
+/** The share of the heap past which V8 may abort. */
+const brimOf = (limit: number) => Math.max(FULL, Math.min(0.92, 1 - UNUSABLE / limit));
 
 /**
  * A map on disk, behind a cache. The disk changes only at a commit. All that a batch reads or changes stays in the

@@ -4,7 +4,7 @@ import { tempDirectory } from '../../support/temp.js';
 
 jest.mock('../../../src/common/heap.js', () => {
   const full = () => ({ used: 24e6, young: 0, limit: 25e6 });
-  return { heapUse: full, heapFullerThan: full };
+  return { UNUSABLE: 0, heapUse: full, heapFullerThan: full };
 });
 
 function run(onRecord) {

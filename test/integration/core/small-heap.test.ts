@@ -5,12 +5,12 @@ import { tempDirectory } from '../../support/temp.js';
 // Node 24 lets the young generation grow to this, so that one collection can fill the whole of a small heap.
 const young = ['--min-semi-space-size=64', '--max-semi-space-size=64'];
 
-async function runJob(name, heap, ...args) {
-  const flags = [`--max-old-space-size=${heap}`, ...young, '--import', 'tsx', `test/integration/core/${name}-job.ts`];
+async function runJob(name, more, heap, ...args) {
+  const flags = [`--max-old-space-size=${heap}`, ...more, '--import', 'tsx', `test/integration/core/${name}-job.ts`];
   return (await runProgram(process.execPath, [...flags, ...args])).stdout.trim().split('\n');
 }
-const run = (...args) => runJob('small-heap', ...args);
-const runBatch = (...args) => runJob('large-batch', ...args);
+const run = (...args) => runJob('small-heap', young, ...args);
+const runBatch = (...args) => runJob('large-batch', [], ...args);
 
 test('state that fills the heap is named in a warning, and with diskState the job goes on past that size', async () => {
   const folder = tempDirectory();
