@@ -43,6 +43,7 @@ const LEAST_STEP = 0.02;
 const PAST_GARBAGE = 0.6;
 
 const host = (globalThis as { process?: Host }).process;
+let builtIn: V8 | undefined;
 let limit: number | undefined;
 
 /**
@@ -86,8 +87,8 @@ export function measureHeap(v8: V8): HeapUse {
 
 /** A browser, or Node before 20.16, does not say. */
 export function heapUse(): HeapUse | undefined {
-  const v8 = host?.getBuiltinModule?.('v8');
-  return v8 && measureHeap(v8);
+  builtIn ??= host?.getBuiltinModule?.('v8');
+  return builtIn && measureHeap(builtIn);
 }
 
 /** The least that the old generation has been seen to hold since `heapFullerThan` last had it collected. */

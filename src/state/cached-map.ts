@@ -28,7 +28,7 @@ const ENTRY_BYTES = 140;
 const HEAP_FACTOR = 3;
 const MIN_QUOTA = 100_000;
 /** The heap is looked at before entries of this size could have filled it, since a new entry's size is not known. */
-const LARGE_ENTRY = 2 ** 18;
+const LARGE_ENTRY = 2 ** 16;
 const LEAST_BETWEEN_LOOKS = 2 ** 21;
 /** A batch fails when it has added this share of the heap, and what is alive leaves V8 no more than it needs. */
 const GROWN = 0.1;
