@@ -11,13 +11,10 @@ interface Modules {
   worker_threads: { resourceLimits: { maxYoungGenerationSizeMb?: number } };
 }
 
-type Environment = Record<string, string | undefined>;
-
 interface Host {
   readonly execArgv?: readonly string[];
-  readonly env?: Environment;
+  readonly env?: Record<string, string | undefined>;
   readonly versions: { readonly node: string };
-  readonly report?: { getReport(): { header?: { commandLine?: string[] }; environmentVariables?: Environment } };
   constrainedMemory?(): number | undefined;
   getBuiltinModule?<Name extends keyof Modules>(name: Name): Modules[Name];
 }
@@ -52,10 +49,7 @@ let limit: number | undefined;
  */
 function oldGenerationOf(whole: number): number {
   const young = host?.getBuiltinModule?.('worker_threads').resourceLimits.maxYoungGenerationSizeMb;
-  // The flags of the process hold in a Worker too, whatever its own `execArgv` and `env` say.
-  const report = young ? host!.report?.getReport() : undefined;
-  const { NODE_OPTIONS } = report?.environmentVariables ?? host?.env ?? {};
-  const flags = [NODE_OPTIONS, ...(report?.header?.commandLine ?? host?.execArgv ?? [])].join(' ');
+  const flags = [host?.env?.NODE_OPTIONS, ...(host?.execArgv ?? [])].join(' ');
   const flag = (name: string) => Number([...flags.matchAll(RegExp(`--max.${name}.size="?(\\d+)`, 'g'))].at(-1)?.[1]);
 
   // A size that does not add up is not the one that V8 goes by.

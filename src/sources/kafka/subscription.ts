@@ -1,4 +1,4 @@
-import { getHeapStatistics } from 'node:v8';
+import v8 from 'node:v8';
 import { Cluster } from '../../clients/kafka/cluster.js';
 import { loadFastCrc } from '../../clients/kafka/crc.js';
 import { Fetcher } from '../../clients/kafka/fetcher.js';
@@ -11,6 +11,7 @@ import {
   partitionsOf,
   type TopicPartition,
 } from '../../clients/kafka/topic-partition.js';
+import { measureHeap } from '../../common/heap.js';
 import type { Logger } from '../../common/logger.js';
 import { ReadAhead } from '../read-ahead.js';
 import type { ReadSettings, StreamSettings } from './options.js';
@@ -69,7 +70,7 @@ export class Subscription {
     this.fetcher = new Fetcher(this.cluster, this.offsets, { isolation, rack, maxBufferBytes, linger }, this.readAhead);
     this.member = group && new GroupMember(this.cluster, group, listener);
     this.starts = new Starts(settings, this, this.member);
-    this.maxDecoded = Math.min(maxBufferBytes, getHeapStatistics().heap_size_limit / 16);
+    this.maxDecoded = Math.min(maxBufferBytes, measureHeap(v8).limit / 16);
   }
 
   /** Whether the partitions that the listener was given are sure to be ours still. */

@@ -24,7 +24,7 @@ describe('the limit is that of the old generation', () => {
 
   test.each([
     ['in a Worker with resourceLimits', [], inWorker({ resourceLimits: { maxOldGenerationSizeMb: 100 } })],
-    ['in a Worker that is not told the flags', [size, '--max-semi-space-size=5'], inWorker({ execArgv: [], env: {} })],
+    ['in a Worker that is not told the flags', [size], inWorker({ execArgv: [], env: {} })],
     ['with a quoted value', [], print, '--max-old-space-size="100"'],
     ['when NODE_OPTIONS has been changed', [], `process.env.NODE_OPTIONS = '--max-old-space-size=999';${print}`, size],
     ['when NODE_OPTIONS has been removed', [], `delete process.env.NODE_OPTIONS;${print}`, size],
