@@ -44,6 +44,11 @@ export class Backlog {
     return this.records <= this.batchRecords;
   }
 
+  /** Something is waiting that a checkpoint would save, if only a file's new name. */
+  get hasChanges(): boolean {
+    return this.items.some((item) => item !== END_OF_PASS);
+  }
+
   private get batchRecords(): number {
     return Math.min(this.maxRecords, Math.ceil(this.readAhead.shareOf(this.weight) * this.records));
   }

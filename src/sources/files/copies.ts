@@ -8,9 +8,15 @@ const REMEMBERED = 1000;
 /** A file that was never read is known only by its name. */
 export const keyOf = ({ head, unpacked, place }: FileRecord) => unpacked ?? head ?? `/${place}`;
 
+/** Many files may start alike, and packing keeps a file's time. */
+const datedKeyOf = (record: FileRecord) => `${Math.floor(record.modified / 1000)} ${keyOf(record)}`;
+
 /** The hash of a short file changes as it grows, so it is known by its name too. */
-const keysOf = (record: FileRecord) =>
-  record.head !== null && record.size < HEAD_BYTES ? [keyOf(record), `<${record.place}`] : [keyOf(record)];
+const keysOf = (record: FileRecord) => [
+  keyOf(record),
+  datedKeyOf(record),
+  ...(record.head !== null && record.size < HEAD_BYTES ? [`<${record.place}`] : []),
+];
 
 /** Finds the earlier file that a new one starts like, as when a log is rotated and packed. */
 export class Copies {
@@ -25,13 +31,14 @@ export class Copies {
     for (const key of keysOf(record)) {
       if (this.present.get(key)?.id === record.id) this.present.delete(key);
       this.gone.delete(key);
-      if (this.gone.set(key, record).size > 2 * REMEMBERED) this.gone.delete(this.gone.keys().next().value!);
+      if (this.gone.set(key, record).size > 3 * REMEMBERED) this.gone.delete(this.gone.keys().next().value!);
     }
   }
 
   /** @param fresh The record that the new file would have. */
   originalOf(fresh: FileRecord): FileRecord | undefined {
-    return this.find(keyOf(fresh)) ?? (fresh.unpacked ? this.find(`/${fresh.place.replace(/\.gz$/, '')}`) : undefined);
+    const alike = this.find(datedKeyOf(fresh)) ?? this.find(keyOf(fresh));
+    return alike ?? (fresh.unpacked ? this.find(`/${fresh.place.replace(/\.gz$/, '')}`) : undefined);
   }
 
   /** The short file that a new one goes on from and is named after, as `app.log.1.gz` is after `app.log`. */

@@ -110,7 +110,8 @@ export class FileSource<T> implements Source<T, FileLog> {
   }
 
   async replay(log: FileLog): Promise<Slice<T, FileLog>> {
-    const portions = await replayRanges(this.settings, log.ranges, this.context, this.readAhead);
+    const known = (id: string) => this.files.get(id) !== undefined;
+    const portions = await replayRanges(this.settings, log.ranges, this.context, this.readAhead, known);
     for (const { file, from } of log.ranges) {
       if (from > 0 && !this.files.get(file.id)) this.forgetFormer(file, from);
       this.files.set(file.id, file);
@@ -139,7 +140,8 @@ export class FileSource<T> implements Source<T, FileLog> {
     this.stopping = true;
     this.watcher?.stop();
     const failed = this.outcome !== undefined && 'error' in this.outcome;
-    return (failed || !this.context.state.saved) && (this.watcher?.backlog.records ?? 0) > 0;
+    if (this.context.state.saved) return failed && this.watcher!.backlog.hasChanges;
+    return (this.watcher?.backlog.records ?? 0) > 0;
   }
 
   async close(): Promise<void> {

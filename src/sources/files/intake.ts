@@ -5,7 +5,7 @@ import type { Backlog } from './backlog.js';
 import { Copies, isRepacked } from './copies.js';
 import type { Directory } from './directory-options.js';
 import type { Group } from './group.js';
-import { type FileRecord, HEAD_BYTES, isSameFile, Ledger, recordOf, sameTime } from './ledger.js';
+import { type FileRecord, HEAD_BYTES, isSameFile, Ledger, recordOf, sampleOf, sameTime } from './ledger.js';
 import { readFile } from './read-file.js';
 import type { FoundFile } from './walk.js';
 
@@ -17,9 +17,7 @@ const mayHaveChanged = (record: FileRecord, file: FoundFile) =>
   record.size !== file.size || (file.size > HEAD_BYTES && record.modified !== file.modified);
 
 /** Adds to a fault in a file's content how far the file got, which decides how it may be mended. */
-function withProgress(error: unknown, { taken }: FileRecord): unknown {
-  if (!hasCode(error, 'DECODE_FAILED', 'CORRUPT_DATA', 'LIMIT_EXCEEDED')) return error;
-  const { code, message, cause } = error as MicroBatchError;
+function withProgress({ code, message, cause }: MicroBatchError, { taken }: FileRecord): MicroBatchError {
   const progress =
     taken === 0
       ? 'None of its records has been taken.'
@@ -53,15 +51,15 @@ export class Intake {
     const { renamed, gone } = this.ledger.observe(files, full);
     for (const record of renamed) this.remember(record);
     this.warnOfUnfinished(gone);
-    for (const record of gone) if (record.done || record.taken === 0) this.forget(record);
+    for (const record of gone) if (record.done || !record.sample) this.forget(record);
   }
 
-  /** Their records are kept, so that a file which comes back mended goes on where it stopped. */
+  /** The record of one with a fault is kept, so that it goes on where it stopped if it comes back mended. */
   warnOfUnfinished(missing: Iterable<FileRecord>): void {
     for (const record of missing) {
       if (record.done || record.away) continue;
       this.warn(`${record.place} was removed after ${record.taken} records. The rest was not read.`);
-      if (record.taken > 0) this.remember({ ...record, away: true });
+      if (record.sample) this.remember({ ...record, away: true });
     }
   }
 
@@ -69,10 +67,11 @@ export class Intake {
     const { directory, logger, signal } = this;
     const head = await readStart(directory.fs, file, HEAD_BYTES, signal);
     let record = recordOf(file, head);
-    const known = this.recognise(file, record, head);
+    const known = await this.recognise(file, record, head);
     if (known) {
-      const { taken, done, skipsHeaders = taken === 0 } = known;
-      record = known.head === null ? recordOf(file) : { ...record, taken, done, skipsHeaders };
+      const { taken, done, sample, skipsHeaders = taken === 0 } = known;
+      record =
+        known.head === null ? recordOf(file) : { ...record, taken, done, skipsHeaders, ...(sample && { sample }) };
       this.remember(record);
       if (done) return;
     }
@@ -81,16 +80,19 @@ export class Intake {
       this.remember((record = { ...record, taken: record.taken + (group?.count ?? 0), done }), group);
     // One group is held back: the last must carry `done`, and a small file with a fault gives nothing until mended.
     let held: Group | undefined;
+    let given: Group | undefined;
     const context = { logger, signal, firstRules: !record.skipsHeaders, overflow: this.backlog.overflow };
     try {
       for await (const group of readFile(directory, file, record.taken, context)) {
-        if (held) advance(held, false);
+        if (held) advance((given = held), false);
         held = group;
         await this.backlog.hasRoom();
         signal.throwIfAborted();
       }
     } catch (error) {
-      throw withProgress(error, record);
+      if (!hasCode(error, 'DECODE_FAILED', 'CORRUPT_DATA', 'LIMIT_EXCEEDED')) throw error;
+      if (given) this.remember({ ...record, sample: [record.taken - 1, sampleOf(given.records().at(-1))] });
+      throw withProgress(error as MicroBatchError, record);
     }
     advance(held, true);
   }
@@ -100,8 +102,10 @@ export class Intake {
   }
 
   /** The record of this file from before it was touched, copied or packed, if it is not new. */
-  private recognise(file: FoundFile, fresh: FileRecord, head: Buffer): FileRecord | undefined {
-    const earlier = this.ledger.recordFor(file);
+  private async recognise(file: FoundFile, fresh: FileRecord, head: Buffer): Promise<FileRecord | undefined> {
+    let earlier = this.ledger.recordFor(file);
+    const doubtful = earlier && earlier.id !== file.id && (earlier.away || earlier.place !== file.place);
+    if (doubtful && !(await this.isMended(earlier!, file, head))) earlier = undefined;
     const same = earlier !== undefined && isSameFile(earlier, file, head);
     if (earlier && !(same && isRepacked(earlier, fresh, file))) this.explain(earlier, file, same);
     if (earlier && earlier.id !== file.id) this.forget(earlier);
@@ -120,6 +124,16 @@ export class Intake {
       );
     }
     return undefined;
+  }
+
+  /** Other files may have much the same name and start, so it has to have a record from further down too. */
+  private async isMended(earlier: FileRecord, file: FoundFile, head: Buffer): Promise<boolean> {
+    if (!earlier.sample || !isSameFile(earlier, file, head)) return false;
+    const [index, hash] = earlier.sample;
+    const context = { logger: this.logger, signal: this.signal, firstRules: !earlier.skipsHeaders };
+    for await (const group of readFile(this.directory, { ...file, place: earlier.place }, index, context))
+      return sampleOf(group.records()[0]) === hash;
+    return false;
   }
 
   private explain(earlier: FileRecord, file: FoundFile, same: boolean): void {

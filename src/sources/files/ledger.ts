@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { inspect } from 'node:util';
 import { gunzipStart } from '../../clients/formats/gzip.js';
 import type { FoundFile } from './walk.js';
 
@@ -18,13 +19,19 @@ export interface FileRecord {
   /** How many of its records have been taken. */
   readonly taken: number;
   readonly done: boolean;
-  /** It left the directory when it had been read in part, and that has been reported. */
+  /** For a file with a fault: the number and the hash of a record that was taken, by which to know it when it is mended. */
+  readonly sample?: readonly [index: number, hash: string];
+  /** It has a `sample` and has left the directory, and that has been reported. */
   readonly away?: boolean;
 }
 
 export const HEAD_BYTES = 4096;
 
 const hashOf = (head: Buffer): string => createHash('sha256').update(head).digest('base64').slice(0, 22);
+
+const WHOLE = { depth: null, maxArrayLength: null, maxStringLength: null };
+
+export const sampleOf = (record: unknown): string => hashOf(Buffer.from(inspect(record, WHOLE)));
 
 /** The record of a file that begins with `head` and is about to be read or, with no `head`, is not to be read. */
 export function recordOf({ id, place, size, modified, changed }: FoundFile, head?: Buffer): FileRecord {
@@ -155,7 +162,11 @@ export class Ledger {
     const record = this.byId.get(file.id);
     const recycled = file.idIsRecycled && record?.place !== file.place && record?.modified !== file.modified;
     const repacked = this.orphans.get(repackedName(file.place));
-    return (recycled ? undefined : record) ?? this.orphans.get(file.place) ?? (repacked?.done ? undefined : repacked);
+    return (
+      (recycled ? undefined : record) ??
+      this.orphans.get(file.place) ??
+      (repacked?.sample && !repacked.done ? repacked : undefined)
+    );
   }
 
   isFinished(file: FoundFile): boolean {

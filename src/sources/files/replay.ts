@@ -32,15 +32,9 @@ async function reread(
   const source = { ...now, place: file.place, mayGrow: true };
   try {
     const head = await readStart(settings.fs, source, HEAD_BYTES, signal);
-    const named = now.id === file.id || now.place === file.place;
-    if (named && startsAlike(file, head)) {
-      // What was appended to a finished file is no part of it. An unfinished one may have been mended further down.
-      if (file.done) source.size = file.size;
-    } else {
-      // Only what the stream will take for the same file afterwards, or it would be read a second time.
-      const mended = !file.done && (named || now.place === repackedName(file.place));
-      if (!unpacksAlike(file, head) || !(mended || isRepacked(file, recordOf(now, head), now))) return undefined;
-    }
+    // What was appended to a finished file is no part of it. An unfinished one may have been mended further down.
+    if (startsAlike(file, head)) source.size = file.done ? file.size : now.size;
+    else if (!unpacksAlike(file, head) || (file.done && !isRepacked(file, recordOf(now, head), now))) return undefined;
     const trusted = versionOf(now) === versionOf(file);
     const options = { logger, signal, firstRules: !file.skipsHeaders, overflow: memory.overflow, trusted };
     for await (const group of readFile(settings, source, from, options)) {
@@ -55,12 +49,17 @@ async function reread(
   return undefined;
 }
 
-/** Reads the records of a logged batch again, from files that may have been renamed, gzipped or restored since. */
+/**
+ * Reads the records of a logged batch again, from files that may have been renamed, gzipped or restored since.
+ *
+ * @param known Whether the checkpoint has a record of the file with this id.
+ */
 export async function replayRanges(
   settings: FileStreamSettings,
   ranges: readonly FileRange[],
   context: SourceContext,
   readAhead: ReadAhead,
+  known: (id: string) => boolean,
 ): Promise<Portion[]> {
   const memory: Memory = {
     used: 0,
@@ -71,26 +70,36 @@ export async function replayRanges(
   const byId = new Map(files.map((file) => [file.id, file]));
   const byPlace = new Map(files.map((file) => [file.place, file]));
 
-  /** The files that a record may be about, the likeliest first. */
-  function* candidatesFor(record: FileRecord) {
-    const likely = new Set([byId.get(record.id), byPlace.get(record.place), byPlace.get(repackedName(record.place))]);
-    for (const file of likely) if (file) yield file;
-    for (const file of files) if (sameTime(record, file) && !likely.has(file)) yield file;
+  const isOther = ({ id }: FoundFile) => known(id) || ranges.some(({ file }) => file.id === id);
+
+  /** What `gzip` or `gunzip` has made of a file, if only one file can be that. */
+  async function repacked(record: FileRecord): Promise<FoundFile | undefined> {
+    const found: FoundFile[] = [];
+    for (const file of files.filter((file) => sameTime(record, file) && !isOther(file))) {
+      const head = await readStart(settings.fs, file, HEAD_BYTES, context.signal);
+      if (unpacksAlike(record, head) && isRepacked(record, recordOf(file, head), file)) found.push(file);
+    }
+    return found.length === 1 ? found[0] : found.find(({ place }) => place === repackedName(record.place));
+  }
+
+  async function fileOf(record: FileRecord): Promise<FoundFile | undefined> {
+    if (byId.has(record.id)) return byId.get(record.id);
+    const named = byPlace.get(record.place);
+    return named && sameTime(record, named) ? named : ((await repacked(record)) ?? named);
   }
 
   const portions: Portion[] = [];
   for (const range of ranges) {
-    const { id, place, taken } = range.file;
-    let groups: Group[] | undefined;
-    for (const now of candidatesFor(range.file))
-      if ((groups = await reread(settings, range, now, context, memory))) break;
+    const { place, taken } = range.file;
+    const now = await fileOf(range.file);
+    const groups = now && (await reread(settings, range, now, context, memory));
     if (groups) {
       for (const group of groups) portions.push({ file: range.file, group });
       continue;
     }
     const problem =
       `fileStream: records ${range.from + 1} to ${taken} of ${place} in ${settings.path} belong to a batch that was ` +
-      `not committed, and the file has been ${byId.has(id) || byPlace.has(place) ? 'changed' : 'removed'}.`;
+      `not committed, and the file has been ${now ? 'changed' : 'removed'}.`;
     if (settings.onDataLoss === 'fail')
       throw new MicroBatchError(
         'DATA_LOST',

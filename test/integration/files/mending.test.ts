@@ -104,12 +104,43 @@ describe('a file with a bad line', () => {
     expectOnce();
   });
 
-  test('is not taken for another file that gets its name', async () => {
+  test.each([
+    ['another start', ROWS.slice(1)],
+    ['the same start', [...ROWS.slice(0, 100), ...ROWS.slice(100).reverse()]],
+    ['the same start and fewer records', ROWS.slice(0, 100)],
+  ])('is not taken for a file with its name and %s, and can still come back', async (_, rows) => {
     await moveAway();
-    committed = [];
-    await folder.put('a', jsonOf(ROWS.slice(1)));
-    expect((await run()).messages).toEqual([expect.stringMatching(/a was replaced/)]);
-    expectOnce(ROWS.slice(1));
+    const before = committed.splice(0);
+    await folder.put('a', jsonOf(rows));
+    await run();
+    expectOnce(rows);
+
+    committed = before;
+    await folder.move('a', 'c');
+    await run();
+    await folder.put('a', GOOD);
+    await run();
+    expectOnce();
+  });
+
+  test('is not taken for a packed file beside it', async () => {
+    await replace(undefined, 'a', BAD, 5000);
+    await replace(undefined, 'a.gz', jsonOf(['other']), 6000);
+    await run();
+    await replace('a', 'a', GOOD, 7000);
+    await run();
+    committed = committed.filter((row) => row !== 'other');
+    expectOnce();
+  });
+
+  test('goes on when it is mended under the name that it has since been given', async () => {
+    await folder.put('a', BAD);
+    await run();
+    await folder.move('a', 'a.1');
+    await run();
+    await replace('a.1', 'a.1', GOOD);
+    await run();
+    expectOnce();
   });
 
   test('leaves no stale place behind if the batch after its mending is replayed', async () => {
@@ -146,4 +177,31 @@ test('a replay does not take another file with the same time for its own', async
   await run({}, crashAt(1));
   await replace('a', 'a.gz', jsonOf([...ROWS].reverse()), 5000);
   expect((await run()).error).toMatch(/has been removed. Put it back/);
+});
+
+describe('of two files that start alike', () => {
+  const OTHERS = [...ROWS.slice(0, 100), ...ROWS.slice(100).reverse()];
+
+  test.each([
+    ['was read before', true],
+    ['has taken its name', false],
+  ])('a replay finds the one that was rotated and packed, and not one that %s', async (_, readBefore) => {
+    if (readBefore) await replace(undefined, 'a.gz', jsonOf(OTHERS), 4000).then(() => run());
+    await replace(undefined, 'a', GOOD, 5000);
+    await run({}, crashAt(1));
+    await replace('a', 'a.1.gz', GOOD, 5000);
+    if (!readBefore) await replace(undefined, 'a', jsonOf(OTHERS), 6000);
+    await run();
+    expectOnce(readBefore ? [...OTHERS, ...ROWS] : [...ROWS, ...OTHERS]);
+  });
+
+  test('neither is read again when both are packed', async () => {
+    await replace(undefined, 'a', GOOD, 5000);
+    await replace(undefined, 'b', jsonOf(OTHERS), 9000);
+    await run();
+    await replace('a', 'a.gz', GOOD, 5000);
+    await replace('b', 'b.gz', jsonOf(OTHERS), 9000);
+    await run();
+    expectOnce([...ROWS, ...OTHERS]);
+  });
 });
