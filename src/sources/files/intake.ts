@@ -104,11 +104,14 @@ export class Intake {
   /** The record of this file from before it was touched, copied or packed, if it is not new. */
   private async recognise(file: FoundFile, fresh: FileRecord, head: Buffer): Promise<FileRecord | undefined> {
     let earlier = this.ledger.recordFor(file);
-    const doubtful = earlier && earlier.id !== file.id && (earlier.away || earlier.place !== file.place);
-    if (doubtful && !(await this.isMended(earlier!, file, head))) earlier = undefined;
+    for (const faulty of this.ledger.faultyNamesakes(file))
+      if (faulty.id !== earlier?.id && (await this.isMended(faulty, file, head))) earlier = faulty;
     const same = earlier !== undefined && isSameFile(earlier, file, head);
     if (earlier && !(same && isRepacked(earlier, fresh, file))) this.explain(earlier, file, same);
-    if (earlier && earlier.id !== file.id) this.forget(earlier);
+    if (earlier && earlier.id !== file.id) {
+      if (!same && earlier.sample && !earlier.done) this.remember({ ...earlier, away: true });
+      else this.forget(earlier);
+    }
     if (same) return earlier;
 
     const original = this.copies.originalOf(fresh);
@@ -128,8 +131,8 @@ export class Intake {
 
   /** Other files may have much the same name and start, so it has to have a record from further down too. */
   private async isMended(earlier: FileRecord, file: FoundFile, head: Buffer): Promise<boolean> {
-    if (!earlier.sample || !isSameFile(earlier, file, head)) return false;
-    const [index, hash] = earlier.sample;
+    if (!isSameFile(earlier, file, head)) return false;
+    const [index, hash] = earlier.sample!;
     const context = { logger: this.logger, signal: this.signal, firstRules: !earlier.skipsHeaders };
     for await (const group of readFile(this.directory, { ...file, place: earlier.place }, index, context))
       return sampleOf(group.records()[0]) === hash;

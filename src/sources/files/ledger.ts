@@ -89,6 +89,8 @@ export class Ledger {
   private readonly absences = new Map<string, number>();
   /** The records whose id was not in the last scan, by their place. */
   private orphans = new Map<string, FileRecord>();
+  /** Those of them that have a `sample`, and those that are `away`. */
+  private faulty: FileRecord[] = [];
 
   /** Gives the record that this one replaces. */
   set(record: FileRecord): FileRecord | undefined {
@@ -121,11 +123,12 @@ export class Ledger {
     const mayBeThere = ({ place, modified }: FileRecord) =>
       places.has(place) || traces.has(repackedName(place)) || traces.has(stampOf(repackedName(place), modified));
     const gone: FileRecord[] = [];
-    this.orphans = new Map();
+    [this.orphans, this.faulty] = [new Map(), []];
     for (const record of this.byId.values()) {
       const file = present.get(record.id);
-      if (!file) this.orphans.set(record.place, record);
-      else if (file.place !== record.place && this.isFinished(file)) renamed.push({ ...record, place: file.place });
+      if (!file && record.sample && !record.done) this.faulty.push(record);
+      if (!file && !record.away) this.orphans.set(record.place, record);
+      if (file && file.place !== record.place && this.isFinished(file)) renamed.push({ ...record, place: file.place });
       const absences =
         file || record.away || mayBeThere(record) ? 0 : (this.absences.get(record.id) ?? 0) + Number(full);
       if (absences === 0) this.absences.delete(record.id);
@@ -161,12 +164,13 @@ export class Ledger {
   recordFor(file: FoundFile): FileRecord | undefined {
     const record = this.byId.get(file.id);
     const recycled = file.idIsRecycled && record?.place !== file.place && record?.modified !== file.modified;
-    const repacked = this.orphans.get(repackedName(file.place));
-    return (
-      (recycled ? undefined : record) ??
-      this.orphans.get(file.place) ??
-      (repacked?.sample && !repacked.done ? repacked : undefined)
-    );
+    return (recycled ? undefined : record) ?? this.orphans.get(file.place);
+  }
+
+  /** The records of the missing files with a fault that had this one's name, give or take `.gz`. */
+  faultyNamesakes({ id, place }: FoundFile): FileRecord[] {
+    const names = [place, repackedName(place)];
+    return this.byId.has(id) ? [] : this.faulty.filter((old) => this.byId.has(old.id) && names.includes(old.place));
   }
 
   isFinished(file: FoundFile): boolean {

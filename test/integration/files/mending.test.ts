@@ -116,10 +116,14 @@ describe('a file with a bad line', () => {
     expectOnce(rows);
 
     committed = before;
-    await folder.move('a', 'c');
+    await replace('a', 'a', GOOD);
     await run();
-    await folder.put('a', GOOD);
-    await run();
+    expectOnce();
+  });
+
+  test('goes on when it comes back after another file has taken its place at once', async () => {
+    for (const text of [BAD, jsonOf(['other']), GOOD]) await replace(undefined, 'a', text).then(() => run());
+    committed = committed.filter((row) => row !== 'other');
     expectOnce();
   });
 
