@@ -110,7 +110,7 @@ export class Intake {
     if (earlier && !(same && isRepacked(earlier, fresh, file))) this.explain(earlier, file, same);
     if (earlier && earlier.id !== file.id) {
       if (!same && earlier.sample && !earlier.done) this.remember({ ...earlier, away: true });
-      else this.forget(earlier);
+      else if (same || !earlier.done || !this.ledger.mayBeRepacked(earlier)) this.forget(earlier);
     }
     if (same) return earlier;
 

@@ -91,6 +91,8 @@ export class Ledger {
   private orphans = new Map<string, FileRecord>();
   /** Those of them that have a `sample`, and those that are `away`. */
   private faulty: FileRecord[] = [];
+  /** The names and times of the files in the last scan that had no record. */
+  private traces = new Set<string>();
 
   /** Gives the record that this one replaces. */
   set(record: FileRecord): FileRecord | undefined {
@@ -117,11 +119,8 @@ export class Ledger {
     const present = (this.present = new Map(files.map((file) => [file.id, file])));
     const renamed: FileRecord[] = [];
     const places = new Set(files.map(({ place }) => place));
-    // Until a new file has settled and been looked into, it may be a missing one that was packed or unpacked.
     const unknown = files.filter(({ id, size }) => size > 0 && !this.byId.has(id));
-    const traces = new Set(unknown.flatMap(({ place, modified }) => [place, stampOf(place, modified)]));
-    const mayBeThere = ({ place, modified }: FileRecord) =>
-      places.has(place) || traces.has(repackedName(place)) || traces.has(stampOf(repackedName(place), modified));
+    this.traces = new Set(unknown.flatMap(({ place, modified }) => [place, stampOf(place, modified)]));
     const gone: FileRecord[] = [];
     [this.orphans, this.faulty] = [new Map(), []];
     for (const record of this.byId.values()) {
@@ -130,12 +129,19 @@ export class Ledger {
       if (!file && !record.away) this.orphans.set(record.place, record);
       if (file && file.place !== record.place && this.isFinished(file)) renamed.push({ ...record, place: file.place });
       const absences =
-        file || record.away || mayBeThere(record) ? 0 : (this.absences.get(record.id) ?? 0) + Number(full);
+        file || record.away || places.has(record.place) || this.mayBeRepacked(record)
+          ? 0
+          : (this.absences.get(record.id) ?? 0) + Number(full);
       if (absences === 0) this.absences.delete(record.id);
       else if (absences < SCANS_TO_FORGET) this.absences.set(record.id, absences);
       else gone.push(record);
     }
     return { renamed, gone };
+  }
+
+  /** Until a new file has settled and been looked into, it may be a missing one that was packed or unpacked. */
+  mayBeRepacked({ place, modified }: FileRecord): boolean {
+    return this.traces.has(repackedName(place)) || this.traces.has(stampOf(repackedName(place), modified));
   }
 
   /** Whether the file was in the last scan. */

@@ -209,3 +209,13 @@ describe('of two files that start alike', () => {
     expectOnce([...ROWS, ...OTHERS]);
   });
 });
+
+test('a file that was rotated and packed is known after a crash in the file that took its name', async () => {
+  await replace(undefined, 'a', jsonOf(['first']), 5000);
+  await run();
+  await replace('a', 'a.1.gz', jsonOf(['first']), 5000);
+  await replace(undefined, 'a', GOOD, 5000);
+  await run({ maxRecords: 1000 }, crashAt(2));
+  await run();
+  expectOnce(['first', ...ROWS]);
+});
