@@ -1,7 +1,7 @@
-import { groupBy } from '../common/group-by.js';
 import { BehaviorSubject } from 'rxjs';
-import { type TopicPartition } from '../clients/kafka/topic-partition.js';
+import type { TopicPartition } from '../clients/kafka/topic-partition.js';
 import { MicroBatchError } from '../common/errors.js';
+import { groupBy } from '../common/group-by.js';
 import { TaskGroup } from './task-group.js';
 import type { JobSettings } from '../job/options.js';
 import { sessionTimeoutOf, type StreamSettings } from '../sources/kafka/options.js';
