@@ -5,6 +5,8 @@ const shared = {
     '^rxjs-microbatch/(\\w+)$': '<rootDir>/src/$1.ts',
     '^(\\.{1,2}/.*)\\.js$': '$1',
   },
+  // In Jest's sandbox each use of a global is a slow look-up. These are in hot loops.
+  sandboxInjectedGlobals: ['Array', 'Infinity', 'Math', 'Number'],
   modulePathIgnorePatterns: ['<rootDir>/dist', '<rootDir>/.cache'],
 };
 
