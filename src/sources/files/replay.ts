@@ -33,8 +33,10 @@ async function reread(
   try {
     const head = await readStart(settings.fs, source, HEAD_BYTES, signal);
     // What was appended to a finished file is no part of it. An unfinished one may have been mended further down.
-    if (startsAlike(file, head)) source.size = file.done ? file.size : now.size;
-    else if (!unpacksAlike(file, head) || (file.done && !isRepacked(file, recordOf(now, head), now))) return undefined;
+    if (startsAlike(file, head)) {
+      if (file.done) source.size = file.size;
+    } else if (!unpacksAlike(file, head) || (file.done && !isRepacked(file, recordOf(now, head), now)))
+      return undefined;
     const trusted = versionOf(now) === versionOf(file);
     const options = { logger, signal, firstRules: !file.skipsHeaders, overflow: memory.overflow, trusted };
     for await (const group of readFile(settings, source, from, options)) {
@@ -70,13 +72,17 @@ export async function replayRanges(
   const byId = new Map(files.map((file) => [file.id, file]));
   const byPlace = new Map(files.map((file) => [file.place, file]));
 
-  const isOther = ({ id }: FoundFile) => known(id) || ranges.some(({ file }) => file.id === id);
+  const logged = new Set(ranges.map(({ file }) => file.id));
+  const isOther = ({ id }: FoundFile) => known(id) || logged.has(id);
+  /** Files that were packed together may all have one time, and so each be tried for every range. */
+  const starts = new Map<FoundFile, Buffer>();
 
   /** What `gzip` or `gunzip` has made of a file, if only one file can be that. */
   async function repacked(record: FileRecord): Promise<FoundFile | undefined> {
     const found: FoundFile[] = [];
     for (const file of files.filter((file) => sameTime(record, file) && !isOther(file))) {
-      const head = await readStart(settings.fs, file, HEAD_BYTES, context.signal);
+      if (!starts.has(file)) starts.set(file, await readStart(settings.fs, file, HEAD_BYTES, context.signal));
+      const head = starts.get(file)!;
       if (unpacksAlike(record, head) && isRepacked(record, recordOf(file, head), file)) found.push(file);
     }
     return found.length === 1 ? found[0] : found.find(({ place }) => place === repackedName(record.place));
