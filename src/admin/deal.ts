@@ -1,10 +1,10 @@
 // Deals the operations of one job's log out to the logs of its tasks, in order, so that no state is ever held.
-import { groupBy } from '../common/group-by.js';
 import { keyId } from '../batch/keys.js';
 import { partitionOf } from '../batch/partitioner.js';
 import type { LogWriter, MapVisitor } from '../checkpoint/log-format.js';
 import type { SavedOwner } from '../checkpoint/owner.js';
 import { nameOf } from '../clients/kafka/topic-partition.js';
+import { groupBy } from '../common/group-by.js';
 import { WHEREABOUTS } from '../sources/kafka/whereabouts.js';
 import type { SavedWatermark } from '../state/event-time/watermark.js';
 import { labelOf, layoutOf, type MapLayout } from '../checkpoint/layouts.js';

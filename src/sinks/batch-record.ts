@@ -111,7 +111,7 @@ export class BatchRecord {
 
   /** An earlier run may have written this batch. */
   get isReplay(): boolean {
-    return this.link.replayed.some((replayed) => sameMark(this.mark, replayed));
+    return this.wasReplayed(this.mark);
   }
 
   /** The shards that this batch has looked at. */
@@ -132,7 +132,11 @@ export class BatchRecord {
 
   /** Whether a mark that is not remembered belongs to this checkpoint's past all the same. */
   private accountsFor(mark: Mark): boolean {
-    return mark.batchId <= this.since || this.link.replayed.some((replayed) => sameMark(mark, replayed));
+    return mark.batchId <= this.since || this.wasReplayed(mark);
+  }
+
+  private wasReplayed(mark: Mark): boolean {
+    return this.link.replayed.some((replayed) => sameMark(mark, replayed));
   }
 
   /** A mark with no time can only be that of a plan which has no time for marks either. */

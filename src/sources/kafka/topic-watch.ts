@@ -38,7 +38,8 @@ export class TopicWatch {
       await cluster.within(settings.discoveryInterval, Promise.resolve(this.due));
       if (cluster.closed) return;
       [this.adopting, this.sighted, this.due] = [this.sighted, false, new Gate()];
-      const [{ known }, next] = [this, await this.lookUp()];
+      const { known } = this;
+      const next = await this.lookUp();
       if (next.size !== known.size || [...next].some(([topic, count]) => known.get(topic) !== count)) {
         this.adopting = true;
         await changed((this.known = next));
